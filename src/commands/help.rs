@@ -1,0 +1,25 @@
+//! HELP, made from the command table.
+
+use super::COMMANDS;
+use crate::server::command::{Action, Command, Outcome};
+use crate::server::{Context, Value};
+
+/// Replies with the usage of every command whose name starts with `prefix`.
+pub fn reply(context: &Context, prefix: &str) -> Outcome {
+    let family = prefix.to_uppercase().replace('|', " ");
+    let mut lines = vec![format!("{family}<subcommand> [<arg> ...]. Subcommands are:")];
+    let commands = COMMANDS.iter().flat_map(|command| match command.action {
+        Action::Choose(subcommands) => subcommands,
+        Action::Run(_) => std::slice::from_ref(command),
+    });
+    for command in commands.filter(|command| command.name.starts_with(prefix)) {
+        lines.extend([usage(command), format!("    {}", command.summary)]);
+    }
+    context.reply(&Value::lines(lines));
+    Ok(())
+}
+
+fn usage(command: &Command) -> String {
+    let name = command.name.to_uppercase().replace('|', " ");
+    command.params.iter().fold(name, |line, param| format!("{line} {param}"))
+}

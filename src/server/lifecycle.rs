@@ -1,0 +1,89 @@
+//! Loading and unloading.
+
+use std::ffi::{CStr, c_int};
+
+use redis_module::raw::{self, RedisModuleCtx, RedisModuleString};
+
+use super::{Arg, Context, ERR, OK, barrier, context, log};
+
+/// What the crate's root tells the server about the module.
+pub struct Module {
+    /// The name in MODULE LIST.
+    pub name: &'static CStr,
+    /// The crate's version, as `major.minor.patch`.
+    pub version: &'static str,
+    /// Sets the module up from its load arguments. An error is logged and fails the load.
+    pub load: fn(&Context, &[Arg]) -> Result<(), String>,
+    /// Says whether unloading is safe now. An error is logged and cancels the unload.
+    pub may_unload: fn() -> Result<(), String>,
+    /// Releases everything, after an unload or a load that failed halfway.
+    pub release: fn(),
+}
+
+impl Module {
+    /// `1.2.3` is 10203, by the convention of MODULE LIST.
+    fn version_number(&self) -> c_int {
+        let parts = self.version.split(['.', '-', '+']).take(3);
+        parts.fold(0, |number, part| number * 100 + part.parse().unwrap_or(0))
+    }
+
+    fn shut_down(&self) {
+        barrier::contain(self.release);
+        context::free_detached();
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn RedisModule_OnLoad(
+    context: *mut RedisModuleCtx,
+    argv: *mut *mut RedisModuleString,
+    argc: c_int,
+) -> c_int {
+    let module = &crate::MODULE;
+    let api_version = raw::REDISMODULE_APIVER_1 as c_int;
+    // SAFETY: the server passed the context. This fails if the module is loaded already, in which
+    // case the statics are the running module's and must be left alone.
+    let status = unsafe {
+        raw::Export_RedisModule_Init(
+            context,
+            module.name.as_ptr(),
+            module.version_number(),
+            api_version,
+        )
+    };
+    if status != OK {
+        return ERR;
+    }
+    let context = Context(context);
+    // SAFETY: the server keeps the arguments for this call.
+    let args = unsafe { Arg::slice(argv, argc) };
+    let loaded = succeeds("cannot load", || {
+        barrier::log_panics();
+        // This function arrived with 6.2.
+        if optional_api!(RedisModule_RegisterDefragFunc).is_none() {
+            return Err("the slot module needs Redis 6.2 or later".to_owned());
+        }
+        context::create_detached(&context);
+        (module.load)(&context, args)
+    });
+    if !loaded {
+        module.shut_down();
+        return ERR;
+    }
+    OK
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn RedisModule_OnUnload(_context: *mut RedisModuleCtx) -> c_int {
+    let module = &crate::MODULE;
+    if !succeeds("cannot unload now", module.may_unload) {
+        return ERR;
+    }
+    module.shut_down();
+    OK
+}
+
+fn succeeds(heading: &str, step: impl FnOnce() -> Result<(), String>) -> bool {
+    let logged = || step().map_err(|reason| log::warning(&format!("{heading}: {reason}")));
+    barrier::contain(logged) == Some(Ok(()))
+}
