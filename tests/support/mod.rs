@@ -1,0 +1,35 @@
+//! Spawns real servers and talks to them.
+
+mod client;
+mod cluster;
+mod reply;
+mod server;
+
+use std::time::{Duration, Instant};
+
+pub use client::{Client, Request, request};
+pub use cluster::Cluster;
+pub use reply::Reply;
+pub use server::{Server, ServerBuilder, is_valkey, module_path, redis_cli, version};
+
+pub const CROSSSLOT: &str = "CROSSSLOT Keys in request don't hash to the same slot";
+
+/// Polls until `done`. The deadline only ends a hung test; it measures nothing.
+#[track_caller]
+pub fn wait_until(what: &str, mut done: impl FnMut() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(120);
+    while !done() {
+        assert!(Instant::now() < deadline, "gave up waiting until {what}");
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
+
+/// A key rich in the bytes that trip hashing, parsing and logging.
+pub fn awkward_key(rng: &mut fastrand::Rng, length: usize) -> Vec<u8> {
+    let rarity = [2, 8, 64][rng.usize(..3)];
+    let mut byte = || match rng.usize(..rarity) {
+        0 => b"{{{}}}\0\r\n\xff\xc3 %"[rng.usize(..13)],
+        _ => rng.u8(..b'{'),
+    };
+    (0..length).map(|_| byte()).collect()
+}

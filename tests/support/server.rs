@@ -1,0 +1,181 @@
+//! One server process, on loopback, stopped when dropped.
+
+use std::fs::{self, File};
+use std::net::TcpListener;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command};
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::{env, thread};
+
+use tempfile::TempDir;
+
+use super::{Client, wait_until};
+
+/// The first of `names` on PATH, unless the environment `variable` names a program.
+fn program(variable: &str, names: [&'static str; 2]) -> PathBuf {
+    let runs = |name: &&str| Command::new(name).arg("--version").output().is_ok();
+    let found = env::var_os(variable).or_else(|| names.into_iter().find(runs).map(Into::into));
+    found
+        .unwrap_or_else(|| panic!("no {} on PATH: run `make test`, or set {variable}", names[0]))
+        .into()
+}
+
+static SERVER: LazyLock<PathBuf> =
+    LazyLock::new(|| program("REDIS_SERVER", ["redis-server", "valkey-server"]));
+
+static BANNER: LazyLock<String> = LazyLock::new(|| {
+    let output = Command::new(&*SERVER).arg("--version").output().expect("REDIS_SERVER runs");
+    String::from_utf8(output.stdout).unwrap()
+});
+
+pub fn redis_cli() -> Command {
+    Command::new(program("REDIS_CLI", ["redis-cli", "valkey-cli"]))
+}
+
+/// The major and minor version of the server under test; Valkey's own, for Valkey.
+pub fn version() -> (u32, u32) {
+    let mut numbers = BANNER.split("v=").nth(1).unwrap().split('.').map(|n| n.parse().unwrap());
+    (numbers.next().unwrap(), numbers.next().unwrap())
+}
+
+pub fn is_valkey() -> bool {
+    !BANNER.starts_with("Redis")
+}
+
+/// The library that Cargo built for this very run: it lies beside the test binary.
+pub fn module_path() -> String {
+    let name = format!("{}redis_slot{}", env::consts::DLL_PREFIX, env::consts::DLL_SUFFIX);
+    env::current_exe().unwrap().with_file_name(name).to_str().unwrap().to_owned()
+}
+
+/// A port that is free, as is the cluster bus port above it. Both are below the ephemeral range.
+fn free_port() -> u16 {
+    static TRIED: AtomicU32 = AtomicU32::new(0);
+    let start = std::process::id() % 20 * 500;
+    let free = |port: u16| TcpListener::bind(("127.0.0.1", port)).is_ok();
+    let candidates =
+        (0..10_000).map(|_| 10_000 + ((start + TRIED.fetch_add(1, Relaxed)) % 10_000) as u16);
+    candidates.into_iter().find(|&port| free(port) && free(port + 10_000)).expect("a free port")
+}
+
+#[derive(Clone, Default)]
+pub struct ServerBuilder {
+    lines: Vec<String>,
+}
+
+impl ServerBuilder {
+    /// Adds a line to the config file.
+    pub fn config(mut self, line: &str) -> Self {
+        self.lines.push(line.to_owned());
+        self
+    }
+
+    /// Loads the module with these arguments.
+    pub fn module(self, args: &str) -> Self {
+        self.config(&format!("loadmodule \"{}\" {args}", module_path()))
+    }
+
+    #[track_caller]
+    pub fn start(self) -> Server {
+        self.try_start().unwrap_or_else(|log| panic!("the server did not start:\n{log}"))
+    }
+
+    /// The server, or its log if it exits.
+    pub fn try_start(self) -> Result<Server, String> {
+        let mut lines = vec!["bind 127.0.0.1", "save \"\"", "repl-diskless-sync-delay 0"];
+        if version() >= (7, 0) {
+            lines.extend(["enable-module-command local", "enable-debug-command local"]);
+        }
+        lines.extend(self.lines.iter().map(String::as_str));
+        loop {
+            let (dir, port) = (TempDir::new().unwrap(), free_port());
+            let config = format!("port {port}\n{}\n", lines.join("\n"));
+            fs::write(dir.path().join("redis.conf"), config).unwrap();
+            let mut server = Server { process: spawn(dir.path()), port, dir };
+            match server.wait_for_start() {
+                Ok(()) => return Ok(server),
+                // Another process took the port between the check and the start.
+                Err(log) if log.contains("Address already in use") => {}
+                Err(log) => return Err(log),
+            }
+        }
+    }
+}
+
+/// `REDIS_WRAPPER` is a command to run the server under, such as valgrind.
+fn spawn(dir: &Path) -> Child {
+    let wrapper = env::var("REDIS_WRAPPER").unwrap_or_default();
+    let mut words: Vec<PathBuf> = wrapper.split_whitespace().map(Into::into).collect();
+    words.extend([SERVER.canonicalize().unwrap_or(SERVER.clone()), dir.join("redis.conf")]);
+    let log = File::create(dir.join("server.log")).unwrap();
+    let mut command = Command::new(&words[0]);
+    command.args(&words[1..]).current_dir(dir);
+    command.stderr(log.try_clone().unwrap()).stdout(log).spawn().unwrap()
+}
+
+pub struct Server {
+    process: Child,
+    pub port: u16,
+    pub dir: TempDir,
+}
+
+impl Server {
+    /// A server without the module, to be configured further.
+    pub fn builder() -> ServerBuilder {
+        ServerBuilder::default()
+    }
+
+    /// A server with the module loaded with these arguments.
+    #[track_caller]
+    pub fn with_module(args: &str) -> Self {
+        Self::builder().module(args).start()
+    }
+
+    pub fn connect(&self) -> Client {
+        Client::connect(self.port)
+    }
+
+    pub fn log(&self) -> String {
+        String::from_utf8_lossy(&fs::read(self.dir.path().join("server.log")).unwrap()).into_owned()
+    }
+
+    /// Stops the server as a service manager would, and waits for it.
+    pub fn stop(&mut self) {
+        let pid = self.process.id().to_string();
+        assert!(Command::new("sh").args(["-c", "kill -TERM $0", &pid]).status().unwrap().success());
+        assert!(self.process.wait().unwrap().success(), "{}", self.log());
+    }
+
+    /// Stops the server, and starts it again from its config file after `edit`.
+    pub fn restart(&mut self, edit: impl FnOnce(String) -> String) {
+        self.stop();
+        let config = self.dir.path().join("redis.conf");
+        fs::write(&config, edit(fs::read_to_string(&config).unwrap())).unwrap();
+        self.process = spawn(self.dir.path());
+        self.wait_for_start().unwrap_or_else(|log| panic!("the server did not restart:\n{log}"));
+    }
+
+    fn wait_for_start(&mut self) -> Result<(), String> {
+        let mut exited = false;
+        wait_until("the server starts", || {
+            exited = self.process.try_wait().unwrap().is_some();
+            exited || self.log().contains("Ready to accept connections")
+        });
+        if exited { Err(self.log()) } else { Ok(()) }
+    }
+}
+
+impl Drop for Server {
+    /// Every test also proves that its servers neither crashed nor caught a panic.
+    fn drop(&mut self) {
+        _ = self.process.kill();
+        _ = self.process.wait();
+        let log = self.log();
+        let panicked = |line: &str| line.contains("internal error") && !line.contains("SLOT.DEBUG");
+        if log.contains("BUG REPORT") || log.lines().any(panicked) {
+            eprintln!("{log}");
+            assert!(thread::panicking(), "the server crashed, or the module panicked");
+        }
+    }
+}
