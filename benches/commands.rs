@@ -30,7 +30,7 @@ pub fn run() {
     assert_eq!(client.call_with(&evalsha, &keys), client.call_with("SLOT.MOF", &keys));
 
     let with = |line: &str, keys: &[Vec<u8>]| -> Request { [&request(line), keys].concat() };
-    let each = |line| Load::new(keys.chunks(1).map(|key| with(line, key)), keys.len());
+    let each = |line| Load::each(keys.chunks(1).map(|key| with(line, key)));
     let batch = |line| Load::new([with(line, &keys)], keys.len());
     let (keyslot, of, mof, lua) =
         (each("CLUSTER KEYSLOT"), each("SLOT.OF"), batch("SLOT.MOF"), batch(&evalsha));

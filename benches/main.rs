@@ -1,6 +1,7 @@
 //! Every published figure, as a ratio within one run. Arguments select sections by name.
 
 mod commands;
+mod guard;
 mod hashing;
 mod measure;
 #[allow(dead_code, unused_imports, reason = "shared with the tests, which use all of it")]
@@ -8,14 +9,14 @@ mod measure;
 mod support;
 
 fn main() {
-    let sections: [(&str, fn()); 2] = [("hashing", hashing::run), ("commands", commands::run)];
+    let sections: [(&str, fn()); 3] =
+        [("hashing", hashing::run), ("commands", commands::run), ("guard", guard::run)];
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|arg| !arg.starts_with('-')).collect();
     if let Some(unknown) = wanted.iter().find(|arg| sections.iter().all(|(name, _)| name != arg)) {
         panic!("no section {unknown:?}: expected one of {:?}", sections.map(|(name, _)| name));
     }
-    let (major, minor) = support::version();
-    println!("{} {major}.{minor}", if support::is_valkey() { "Valkey" } else { "Redis" });
+    print!("{}", support::banner());
     for (name, run) in sections {
         if wanted.is_empty() || wanted.iter().any(|arg| arg == name) {
             println!("\n{name}");

@@ -38,7 +38,7 @@ pub fn compare(
     let [under, over] = costs.map(|costs| quantile(&costs, 0.5));
     let verdict = target.verdict(ratio);
     println!(
-        "  {label:<50} {ratio:>6.2} ({low:.2}-{high:.2})  {over:.1} / {under:.1} {unit}{verdict}"
+        "  {label:<56} {ratio:>6.2} ({low:.2}-{high:.2})  {over:.1} / {under:.1} {unit}{verdict}"
     );
 }
 
@@ -95,14 +95,22 @@ impl Load {
         Self { wire: wires.concat(), replies: wires.len(), units }
     }
 
+    /// A pipeline in which each request is a unit.
+    pub fn each(requests: impl IntoIterator<Item = Request>) -> Self {
+        let load = Self::new(requests, 0);
+        Self { units: load.replies, ..load }
+    }
+
+    /// Sends it once, and counts the errors.
+    pub fn send(&self, client: &mut Client) -> usize {
+        client.write(&self.wire);
+        (0..self.replies).filter(|_| client.read().is_error()).count()
+    }
+
     /// The server's CPU nanoseconds per unit, over `repeats` sends. Gives the errors seen too.
     pub fn cost_and_errors(&self, client: &mut Client, repeats: usize) -> (f64, usize) {
         let before = server_cpu(client);
-        let mut errors = 0;
-        for _ in 0..repeats {
-            client.write(&self.wire);
-            errors += (0..self.replies).filter(|_| client.read().is_error()).count();
-        }
+        let errors = (0..repeats).map(|_| self.send(client)).sum();
         ((server_cpu(client) - before) * 1e9 / (self.units * repeats) as f64, errors)
     }
 

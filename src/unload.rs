@@ -4,6 +4,7 @@
 //! last one that each called, which CLIENT LIST reads, and to those queued in MULTI, which EXEC
 //! runs. Either is a use after free, so the module stays while such a pointer may exist.
 
+use crate::guard::GUARD;
 use crate::server::client_list::ClientList;
 
 /// Fails with the reason if some client may still point at one of the module's commands.
@@ -18,7 +19,8 @@ pub fn check() -> Result<(), String> {
                  let it send another, or close it with CLIENT KILL ID {id}"
             ));
         }
-        if client.queued > Some(0) {
+        let unseen = |queued| queued > 0 && !GUARD.with(|guard| guard.vouches_for(id, queued));
+        if client.queued.is_some_and(unseen) {
             return Err(format!(
                 "the open transaction of client {id} may hold one of this module's commands; \
                  try again when it ends"

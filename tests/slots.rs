@@ -207,11 +207,12 @@ fn of_mof_and_check_allocate_nothing() {
     let server = Server::with_module("");
     let mut client = server.connect();
     let keys: Vec<String> = (0..1000).map(|n| format!("{{t}}{n}")).collect();
-    let before = client.ok("SLOT.DEBUG ALLOCATIONS");
-    client.ok("SLOT.OF foo");
-    assert!(!client.call_with("SLOT.MOF", &keys).is_error());
-    assert!(!client.call_with("SLOT.CHECK", &keys).is_error());
-    assert_eq!(client.ok("SLOT.DEBUG ALLOCATIONS"), before);
-    client.ok("SLOT.GROUP a b");
-    assert_ne!(client.ok("SLOT.DEBUG ALLOCATIONS"), before, "the counter counts");
+    let allocations = client.allocations_during(|client| {
+        client.ok("SLOT.OF foo");
+        assert!(!client.call_with("SLOT.MOF", &keys).is_error());
+        assert!(!client.call_with("SLOT.CHECK", &keys).is_error());
+    });
+    assert_eq!(allocations, 0);
+    let counted = client.allocations_during(|client| _ = client.ok("SLOT.GROUP a b"));
+    assert!(counted > 0, "the counter counts");
 }

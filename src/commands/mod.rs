@@ -2,9 +2,19 @@
 
 #[cfg(debug_assertions)]
 mod debug;
+mod explain;
+mod guard;
 mod help;
 mod parse;
 mod slots;
 mod table;
 
 pub use table::COMMANDS;
+
+use crate::hashing::Slot;
+use crate::server::Value;
+
+/// `[key, tag, slot]`, as dry runs and the log give it.
+fn key_row(key: &[u8], tag: Option<&[u8]>, slot: Slot) -> Value {
+    Value::Array(vec![key.into(), tag.into(), slot.into()])
+}

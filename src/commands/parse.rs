@@ -2,8 +2,14 @@
 
 use std::ops::RangeInclusive;
 
+use crate::server::command::Command;
 use crate::server::{Arg, Error};
 use crate::text::{parse_integer, quote};
+
+/// The one optional argument of the command `name`.
+pub fn optional<'a>(args: &'a [Arg], name: &str) -> Result<Option<&'a Arg>, Error> {
+    if args.len() > 1 { Err(Command::arity_error(name)) } else { Ok(args.first()) }
+}
 
 /// An integer within `range`.
 pub fn integer(arg: &Arg, what: &str, range: RangeInclusive<i64>) -> Result<i64, Error> {

@@ -1,12 +1,14 @@
 //! The one table behind registration, COMMAND DOCS and HELP.
 
-use super::{help, slots};
+use super::{explain, guard, help, slots};
 use crate::server::Param;
-use crate::server::command::Action::Run;
+use crate::server::command::Action::{Choose, Run};
 use crate::server::command::{Class, Command};
 
 const KEY: Param = Param::text("key");
 const KEYS: Param = KEY.repeated();
+const COMMAND: Param = Param::text("command");
+const ARGS: Param = Param::text("arg").optional().repeated();
 
 /// Every command, in the order of HELP.
 pub static COMMANDS: &[Command] = &[
@@ -81,6 +83,46 @@ pub static COMMANDS: &[Command] = &[
         action: Run(slots::tagfor),
     },
     Command {
+        name: "slot.explain",
+        arity: -2,
+        class: Class::Slow,
+        params: &[COMMAND, ARGS],
+        summary: "Say whether a cluster would refuse a command, and how to repair it. Runs nothing.",
+        complexity: "O(N) in the keys' total length",
+        since: "0.1.0",
+        action: Run(explain::explain),
+    },
+    Command {
+        name: "slot.explaintx",
+        arity: -3,
+        class: Class::Slow,
+        params: &[Param::block("commands", &[Param::integer("numargs"), COMMAND, ARGS]).repeated()],
+        summary: "The same as SLOT.EXPLAIN, for the commands of one MULTI and EXEC.",
+        complexity: "O(N) in the keys' total length",
+        since: "0.1.0",
+        action: Run(explain::explain_transaction),
+    },
+    Command {
+        name: "slot.guard",
+        arity: -1,
+        class: Class::Admin,
+        params: &[Param::one_of("mode", &["OFF", "AUDIT", "ENFORCE"]).optional()],
+        summary: "Return or set the guard's mode: AUDIT records violations, ENFORCE also refuses them.",
+        complexity: "O(1)",
+        since: "0.1.0",
+        action: Run(guard::mode),
+    },
+    Command {
+        name: "slot.log",
+        arity: -2,
+        class: Class::Admin,
+        params: &[],
+        summary: "A container for the commands of the guard's log.",
+        complexity: "Depends on the subcommand",
+        since: "0.1.0",
+        action: Choose(LOG),
+    },
+    Command {
         name: "slot.help",
         arity: 1,
         class: Class::Fast,
@@ -100,5 +142,58 @@ pub static COMMANDS: &[Command] = &[
         complexity: "O(1)",
         since: "0.1.0",
         action: Run(super::debug::probe),
+    },
+];
+
+const LOG: &[Command] = &[
+    Command {
+        name: "slot.log|get",
+        arity: -2,
+        class: Class::Admin,
+        params: &[Param::integer("count").optional()],
+        summary: "Return the most frequent violations (default 10, -1 for all).",
+        complexity: "O(N) in the entries returned",
+        since: "0.1.0",
+        action: Run(guard::log_get),
+    },
+    Command {
+        name: "slot.log|len",
+        arity: 2,
+        class: Class::Admin,
+        params: &[],
+        summary: "Return the number of entries in the log.",
+        complexity: "O(1)",
+        since: "0.1.0",
+        action: Run(guard::log_len),
+    },
+    Command {
+        name: "slot.log|reset",
+        arity: 2,
+        class: Class::Admin,
+        params: &[],
+        summary: "Empty the log and zero the guard's counters.",
+        complexity: "O(N) in the entries",
+        since: "0.1.0",
+        action: Run(guard::log_reset),
+    },
+    Command {
+        name: "slot.log|assert",
+        arity: 2,
+        class: Class::Admin,
+        params: &[],
+        summary: "Return OK if the guard is on and has recorded nothing, and an error otherwise.",
+        complexity: "O(1)",
+        since: "0.1.0",
+        action: Run(guard::log_assert),
+    },
+    Command {
+        name: "slot.log|help",
+        arity: 2,
+        class: Class::Fast,
+        params: &[],
+        summary: "Print the help for SLOT.LOG.",
+        complexity: "O(1)",
+        since: "0.1.0",
+        action: Run(|context, _| help::reply(context, "slot.log|")),
     },
 ];

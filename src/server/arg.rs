@@ -32,6 +32,12 @@ impl Arg {
     }
 }
 
+impl AsRef<[u8]> for Arg {
+    fn as_ref(&self) -> &[u8] {
+        self.bytes()
+    }
+}
+
 /// # Safety
 ///
 /// `string` must stay live and unchanged for `'a`.

@@ -2,13 +2,22 @@
 
 use std::panic::{self, AssertUnwindSafe};
 
-use super::log;
+use super::{Context, Error, log};
 use crate::text::escape;
 
 /// Runs `work`, and gives `None` if it panicked.
 #[inline]
 pub fn contain<T>(work: impl FnOnce() -> T) -> Option<T> {
     panic::catch_unwind(AssertUnwindSafe(work)).ok()
+}
+
+/// Runs a command's `work`, and replies for it if it fails or panics.
+#[inline]
+pub fn reply_to_errors(context: &Context, work: impl FnOnce() -> Result<(), Error>) {
+    let panicked = || Err(Error::new("internal error in the slot module; see the server log"));
+    if let Err(error) = contain(work).unwrap_or_else(panicked) {
+        context.reply_error(&error);
+    }
 }
 
 /// Sends panic messages to the server's log rather than to its closed stderr.

@@ -7,7 +7,7 @@ use std::ptr::NonNull;
 use redis_module::raw::{self, RedisModuleCallReply};
 
 use super::arg::OwnedArg;
-use super::{Arg, context, slice_or_empty};
+use super::{context, slice_or_empty};
 
 /// The reply to a call.
 pub struct Answer(NonNull<RedisModuleCallReply>);
@@ -16,16 +16,10 @@ pub struct Answer(NonNull<RedisModuleCallReply>);
 /// was renamed.
 pub fn call(command: &CStr, args: &[&[u8]]) -> Option<Answer> {
     let args: Vec<OwnedArg> = args.iter().map(|arg| OwnedArg::new(arg)).collect();
-    call_with(command, &args.iter().map(|arg| &**arg).collect::<Vec<_>>())
-}
-
-/// Like [`call`], with arguments that are server strings already.
-pub(super) fn call_with(command: &CStr, args: &[&Arg]) -> Option<Answer> {
-    let argv: Vec<_> = args.iter().map(|arg| arg.0.as_ptr()).collect();
     // SAFETY: the format "v" takes an array of live strings and its length.
     let reply = unsafe {
         let run = api!(RedisModule_Call);
-        run(context::detached(), command.as_ptr(), c"v".as_ptr(), argv.as_ptr(), argv.len())
+        run(context::detached(), command.as_ptr(), c"v".as_ptr(), args.as_ptr(), args.len())
     };
     NonNull::new(reply).map(Answer)
 }

@@ -59,6 +59,13 @@ impl Row<'_> {
         self.argument_bytes == size && !self.flags.contains(&b'b')
     }
 
+    /// Whether it could be the one whose script is running.
+    pub fn may_be_running_script(&self) -> bool {
+        let starts_scripts =
+            [&b"eval"[..], b"fcall", b"exec"].iter().any(|name| self.command.starts_with(name));
+        starts_scripts && self.argument_bytes > 0
+    }
+
     /// Whether it is subscribed in RESP2, where the server refuses all but a few commands.
     pub fn only_subscribes(&self) -> bool {
         self.flags.contains(&b'P') && !self.resp3

@@ -1,11 +1,11 @@
 //! Registers a table of commands and dispatches calls to it.
 
-use std::ffi::{CString, c_int};
+use std::ffi::{CStr, CString, c_int};
 use std::sync::OnceLock;
 
 use redis_module::raw::{RedisModuleCmdFunc, RedisModuleCtx, RedisModuleString};
 
-use super::{Arg, Context, Error, OK, Param, barrier, c_line, docs};
+use super::{Arg, Context, Error, OK, Param, acl, barrier, c_line, docs};
 use crate::text::quote;
 
 /// `Ok` once the handler has replied; an error is sent for it.
@@ -87,6 +87,14 @@ impl Command {
             return Err(Self::arity_error(self.name));
         }
         match self.action {
+            Action::Run(_)
+                if self.class == Class::Admin && acl::slipped_past_categories(context) =>
+            {
+                Err(Error(format!(
+                    "NOPERM this user has no permissions to run the '{}' command",
+                    self.name
+                )))
+            }
             Action::Run(handler) => handler(context, &args[depth..]),
             Action::Choose(subcommands) => {
                 let word = &args[depth];
@@ -133,64 +141,71 @@ const ENTRIES: &[RedisModuleCmdFunc] =
 #[inline(never)]
 fn dispatch(row: usize, context: &Context, args: &[Arg]) {
     let run = || TABLE.get().expect("the table is registered")[row].run(context, args, 1);
-    match barrier::contain(run) {
-        Some(Ok(())) => {}
-        Some(Err(error)) => context.reply_error(&error),
-        None => context
-            .reply_error(&Error::new("internal error in the slot module; see the server log")),
-    }
+    barrier::reply_to_errors(context, run);
 }
 
 /// Registers every command of `table`, with as much description as the server takes.
 pub fn register(context: &Context, table: &'static [Command]) -> Result<(), String> {
     TABLE.get_or_init(|| table);
+    let has_docs = optional_api!(RedisModule_GetCommand).is_some();
     for (row, command) in table.iter().enumerate() {
-        if !create(context, command, ENTRIES[row]) {
-            return Err(format!(
-                "the server refused the command {}; is the name taken?",
-                command.name
-            ));
+        let subcommands = match command.action {
+            Action::Choose(subcommands) if has_docs => subcommands,
+            _ => &[],
+        };
+        let own_entry = ENTRIES[row].filter(|_| subcommands.is_empty());
+        create(context, command.name, own_entry, &command.class.flags())?;
+        if has_docs && !describe(context, command, subcommands, ENTRIES[row]) {
+            return Err(format!("the server refused the description of {}", command.name));
         }
     }
     Ok(())
 }
 
-fn create(context: &Context, command: &Command, entry: RedisModuleCmdFunc) -> bool {
-    let get_command = optional_api!(RedisModule_GetCommand);
-    let subcommands = match command.action {
-        Action::Choose(subcommands) if get_command.is_some() => subcommands,
-        _ => &[],
-    };
-    let own_entry = entry.filter(|_| subcommands.is_empty());
-    let (name, flags) = (c_line(command.name), command.class.flags());
+/// Registers one command that declares no keys.
+pub(super) fn create(
+    context: &Context,
+    name: &str,
+    entry: RedisModuleCmdFunc,
+    flags: &CStr,
+) -> Result<(), String> {
     // SAFETY: the context is that of the load, and the server copies the strings.
     let status = unsafe {
         api!(RedisModule_CreateCommand)(
             context.0,
-            name.as_ptr(),
-            own_entry,
+            c_line(name).as_ptr(),
+            entry,
             flags.as_ptr(),
             0,
             0,
             0,
         )
     };
-    let Some(get_command) = get_command else { return status == OK };
-    // SAFETY: as above. Each handle is that of a command which was just created.
+    (status == OK)
+        .then_some(())
+        .ok_or_else(|| format!("the server refused the command {name}; is the name taken?"))
+}
+
+/// Adds what servers know from 7.0: subcommands, arity and docs, and from 7.2 ACL categories.
+fn describe(
+    context: &Context,
+    command: &Command,
+    subcommands: &[Command],
+    entry: RedisModuleCmdFunc,
+) -> bool {
+    // SAFETY: the context is that of the load, each handle is that of a command which was just
+    // created, and the server copies the strings.
     unsafe {
-        let handle = |command: &Command| get_command(context.0, c_line(command.name).as_ptr());
-        let describe = |command: &Command| {
-            let categories = command.class.acl_categories();
-            docs::describe(handle(command), command)
-                && optional_api!(RedisModule_SetCommandACLCategories)
-                    .is_none_or(|set| set(handle(command), categories.as_ptr()) == OK)
-        };
+        let handle = api!(RedisModule_GetCommand)(context.0, c_line(command.name).as_ptr());
         let create_subcommand = |subcommand: &Command| {
             let (name, flags) = (c_line(subcommand.last_word()), subcommand.class.flags());
             let create = api!(RedisModule_CreateSubcommand);
-            create(handle(command), name.as_ptr(), entry, flags.as_ptr(), 0, 0, 0) == OK
-                && describe(subcommand)
+            create(handle, name.as_ptr(), entry, flags.as_ptr(), 0, 0, 0) == OK
+                && describe(context, subcommand, &[], entry)
         };
-        status == OK && describe(command) && subcommands.iter().all(create_subcommand)
+        docs::describe(handle, command)
+            && optional_api!(RedisModule_SetCommandACLCategories)
+                .is_none_or(|set| set(handle, command.class.acl_categories().as_ptr()) == OK)
+            && subcommands.iter().all(create_subcommand)
     }
 }

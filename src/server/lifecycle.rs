@@ -4,7 +4,7 @@ use std::ffi::{CStr, c_int};
 
 use redis_module::raw::{self, RedisModuleCtx, RedisModuleString};
 
-use super::{Arg, Context, ERR, OK, barrier, context, log};
+use super::{Arg, Context, ERR, OK, barrier, config, context, log};
 
 /// What the crate's root tells the server about the module.
 pub struct Module {
@@ -29,6 +29,7 @@ impl Module {
 
     fn shut_down(&self) {
         barrier::contain(self.release);
+        config::release();
         context::free_detached();
     }
 }

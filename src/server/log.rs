@@ -9,6 +9,11 @@ pub fn warning(message: &str) {
     write(c"warning", message);
 }
 
+/// Writes one line at the `notice` level.
+pub fn notice(message: &str) {
+    write(c"notice", message);
+}
+
 fn write(level: &CStr, message: &str) {
     let Some(log) = optional_api!(RedisModule_Log) else { return };
     let message = c_line(message);

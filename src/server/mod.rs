@@ -21,18 +21,27 @@ macro_rules! optional_api {
     };
 }
 
+pub mod acl;
 pub mod allocator;
 mod arg;
 mod barrier;
 pub mod call;
 mod cell;
 pub mod client_list;
+pub mod clients;
 pub mod command;
+pub mod config;
 mod context;
 mod docs;
+pub mod events;
+pub mod filter;
+pub mod info;
 pub mod lifecycle;
 pub mod log;
+pub mod lookup;
+pub mod refusal;
 mod reply;
+pub mod status;
 
 pub use arg::Arg;
 pub use cell::ServerCell;

@@ -39,6 +39,11 @@ impl Value {
         Self::Array(items.into_iter().map(Into::into).collect())
     }
 
+    /// The reply `OK`.
+    pub fn ok() -> Self {
+        Self::Line("OK".to_owned())
+    }
+
     /// An array of lines, as HELP commands give.
     pub fn lines(lines: Vec<String>) -> Self {
         Self::array(lines.into_iter().map(Self::Line))

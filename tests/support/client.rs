@@ -48,6 +48,11 @@ impl Client {
         Self(BufReader::new(stream))
     }
 
+    /// Resets the connection, as a crashed client's host would. That leaves no port in TIME_WAIT.
+    pub fn abort(self) {
+        socket2::SockRef::from(self.0.get_ref()).set_linger(Some(Duration::ZERO)).unwrap();
+    }
+
     pub fn encode<A: AsRef<[u8]>>(args: &[A]) -> Vec<u8> {
         let mut wire = format!("*{}\r\n", args.len()).into_bytes();
         for arg in args.iter().map(AsRef::as_ref) {
@@ -128,5 +133,18 @@ impl Client {
     #[track_caller]
     pub fn info_number(&mut self, section: &str, field: &str) -> i64 {
         self.info(section, field).parse().unwrap()
+    }
+
+    /// One of the module's counters in INFO, without its `slot_` prefix.
+    #[track_caller]
+    pub fn counter(&mut self, name: &str) -> i64 {
+        self.info_number("slot", &format!("slot_{name}"))
+    }
+
+    /// How many blocks the module allocates during `work`. Needs the debug build.
+    pub fn allocations_during(&mut self, work: impl FnOnce(&mut Self)) -> i64 {
+        let [_, first, second] = [(); 3].map(|()| self.ok("SLOT.DEBUG ALLOCATIONS").int());
+        work(self);
+        self.ok("SLOT.DEBUG ALLOCATIONS").int() - second - (second - first)
     }
 }

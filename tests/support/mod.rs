@@ -2,15 +2,19 @@
 
 mod client;
 mod cluster;
+mod companion;
 mod reply;
+mod requests;
 mod server;
 
 use std::time::{Duration, Instant};
 
 pub use client::{Client, Request, request};
-pub use cluster::Cluster;
+pub use cluster::{Cluster, TAGS_ON_THREE_NODES};
+pub use companion::companion_path;
 pub use reply::Reply;
-pub use server::{Server, ServerBuilder, is_valkey, module_path, redis_cli, version};
+pub use requests::{instantiate, shown, templates};
+pub use server::*;
 
 pub const CROSSSLOT: &str = "CROSSSLOT Keys in request don't hash to the same slot";
 

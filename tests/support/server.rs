@@ -24,10 +24,13 @@ fn program(variable: &str, names: [&'static str; 2]) -> PathBuf {
 static SERVER: LazyLock<PathBuf> =
     LazyLock::new(|| program("REDIS_SERVER", ["redis-server", "valkey-server"]));
 
-static BANNER: LazyLock<String> = LazyLock::new(|| {
-    let output = Command::new(&*SERVER).arg("--version").output().expect("REDIS_SERVER runs");
-    String::from_utf8(output.stdout).unwrap()
-});
+/// What the server under test prints for `--version`.
+pub fn banner() -> &'static str {
+    static BANNER: LazyLock<Vec<u8>> = LazyLock::new(|| {
+        Command::new(&*SERVER).arg("--version").output().expect("REDIS_SERVER runs").stdout
+    });
+    str::from_utf8(&BANNER).unwrap()
+}
 
 pub fn redis_cli() -> Command {
     Command::new(program("REDIS_CLI", ["redis-cli", "valkey-cli"]))
@@ -35,12 +38,8 @@ pub fn redis_cli() -> Command {
 
 /// The major and minor version of the server under test; Valkey's own, for Valkey.
 pub fn version() -> (u32, u32) {
-    let mut numbers = BANNER.split("v=").nth(1).unwrap().split('.').map(|n| n.parse().unwrap());
+    let mut numbers = banner().split("v=").nth(1).unwrap().split('.').map(|n| n.parse().unwrap());
     (numbers.next().unwrap(), numbers.next().unwrap())
-}
-
-pub fn is_valkey() -> bool {
-    !BANNER.starts_with("Redis")
 }
 
 /// The library that Cargo built for this very run: it lies beside the test binary.
@@ -74,6 +73,12 @@ impl ServerBuilder {
     /// Loads the module with these arguments.
     pub fn module(self, args: &str) -> Self {
         self.config(&format!("loadmodule \"{}\" {args}", module_path()))
+    }
+
+    /// Reads and writes on I/O threads. From Redis 8 and Valkey 8, they always read.
+    pub fn io_threads(self) -> Self {
+        let threaded = self.config("io-threads 2");
+        if version() < (8, 0) { threaded.config("io-threads-do-reads yes") } else { threaded }
     }
 
     #[track_caller]
@@ -134,6 +139,33 @@ impl Server {
 
     pub fn connect(&self) -> Client {
         Client::connect(self.port)
+    }
+
+    /// A connection that has given the config file's password, if it has one.
+    pub fn admin(&self) -> Client {
+        let config = fs::read_to_string(self.dir.path().join("redis.conf")).unwrap();
+        let mut client = self.connect();
+        if let Some(password) = config.lines().find_map(|line| line.strip_prefix("requirepass ")) {
+            client.ok(&format!("AUTH {password}"));
+        }
+        client
+    }
+
+    /// Starts `replica` as a replica of this server, and waits for the link.
+    pub fn replica(&self, replica: ServerBuilder) -> Self {
+        let replica = replica.config(&format!("replicaof 127.0.0.1 {}", self.port)).start();
+        self.wait_for_replica(&replica);
+        replica
+    }
+
+    /// Waits until `replica` has applied all that this server has done.
+    pub fn wait_for_replica(&self, replica: &Self) {
+        let (mut primary, mut replica) = (self.connect(), replica.connect());
+        wait_until("the replica has caught up", || {
+            replica.info("replication", "master_link_status") == "up"
+                && replica.info("replication", "slave_repl_offset")
+                    == primary.info("replication", "master_repl_offset")
+        });
     }
 
     pub fn log(&self) -> String {

@@ -1,0 +1,55 @@
+//! Dry runs.
+
+use super::{key_row, parse};
+use crate::guard::{DryRun, GUARD};
+use crate::hashing::{hash_tag, slot_of};
+use crate::rules::Nesting;
+use crate::server::command::Outcome;
+use crate::server::{Arg, Context, Error, Value};
+
+/// `SLOT.EXPLAIN command [arg ...]`
+pub fn explain(context: &Context, args: &[Arg]) -> Outcome {
+    let run = GUARD.with(|guard| guard.dry_run(&[args], Nesting::TopLevel))?;
+    context.reply(&Value::Map(fields(&run)));
+    Ok(())
+}
+
+/// `SLOT.EXPLAINTX numargs command [arg ...] [numargs command [arg ...] ...]`
+pub fn explain_transaction(context: &Context, args: &[Arg]) -> Outcome {
+    let commands = split_commands(args)?;
+    let run = GUARD.with(|guard| guard.dry_run(&commands, Nesting::Multi))?;
+    let mut fields = fields(&run);
+    fields.push(("index", run.refusal.map(|refusal| refusal.index as u64).into()));
+    context.reply(&Value::Map(fields));
+    Ok(())
+}
+
+fn split_commands(mut args: &[Arg]) -> Result<Vec<&[Arg]>, Error> {
+    let mut commands = Vec::new();
+    while let [count, rest @ ..] = args {
+        let count = parse::integer(count, "numargs", 1..=i64::MAX)?;
+        let too_few = || {
+            Error::new(format_args!("numargs is {count}, but {} arguments follow it", rest.len()))
+        };
+        let (command, after) = rest.split_at_checked(count as usize).ok_or_else(too_few)?;
+        commands.push(command);
+        args = after;
+    }
+    Ok(commands)
+}
+
+fn fields(run: &DryRun) -> Vec<(&'static str, Value)> {
+    let refusal = run.refusal.as_ref();
+    let shares_slot = |slot: &u16| run.keys.iter().all(|key| slot_of(key) == *slot);
+    vec![
+        ("verdict", if refusal.is_some() { "refused" } else { "ok" }.into()),
+        ("rule", refusal.map(|refusal| refusal.violation.rule.name()).into()),
+        ("error", refusal.map(|refusal| refusal.violation.error).into()),
+        ("slot", run.slot.filter(shares_slot).into()),
+        (
+            "keys",
+            Value::array(run.keys.iter().map(|key| key_row(key, hash_tag(key), slot_of(key)))),
+        ),
+        ("advice", refusal.map(|refusal| refusal.advice.as_str()).into()),
+    ]
+}

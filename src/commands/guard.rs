@@ -1,0 +1,90 @@
+//! The guard's mode and its log.
+
+use super::{key_row, parse};
+use crate::guard::{Entry, GUARD, Mode};
+use crate::rules::{Excerpt, Key};
+use crate::server::command::Outcome;
+use crate::server::{Arg, Context, Error, Value};
+use crate::text::counted;
+
+/// `SLOT.GUARD [OFF|AUDIT|ENFORCE]`
+pub fn mode(context: &Context, args: &[Arg]) -> Outcome {
+    let mode = parse::optional(args, "slot.guard")?
+        .map(|arg| parse::word(arg, "mode", &Mode::BY_NAME))
+        .transpose()?;
+    context.reply(&GUARD.with(|guard| match mode {
+        None => guard.settings.mode.name().into(),
+        Some(mode) => {
+            guard.settings.mode = mode;
+            guard.apply_settings();
+            Value::ok()
+        }
+    }));
+    Ok(())
+}
+
+/// `SLOT.LOG GET [count]`
+pub fn log_get(context: &Context, args: &[Arg]) -> Outcome {
+    let count = parse::optional(args, "slot.log|get")?
+        .map_or(Ok(10), |arg| parse::integer(arg, "count", -1..=i64::MAX))?;
+    let count = usize::try_from(count).unwrap_or(usize::MAX);
+    context
+        .reply(&GUARD.with(|guard| Value::array(guard.log.entries().take(count).map(entry_map))));
+    Ok(())
+}
+
+fn entry_map(entry: &Entry) -> Value {
+    let row = |key: &Key| key_row(key.name.bytes(), key.tag.as_ref().map(Excerpt::bytes), key.slot);
+    Value::Map(vec![
+        ("rule", entry.kind.rule.name().into()),
+        ("command", entry.kind.command.as_str().into()),
+        ("count", entry.count.into()),
+        ("context", entry.kind.nesting.name().into()),
+        ("patterns", Value::array(entry.kind.patterns.iter().map(Vec::as_slice))),
+        ("keys", Value::array(entry.example.evidence.keys.iter().map(row))),
+        ("client", entry.example.client.as_deref().into()),
+        ("first-seen", entry.first_seen.into()),
+        ("last-seen", entry.last_seen.into()),
+        ("advice", entry.example.advice.as_str().into()),
+        ("script", entry.example.script.as_ref().map(Excerpt::bytes).into()),
+    ])
+}
+
+/// `SLOT.LOG LEN`
+pub fn log_len(context: &Context, _: &[Arg]) -> Outcome {
+    context.reply_integer(GUARD.with(|guard| guard.log.len()) as i64);
+    Ok(())
+}
+
+/// `SLOT.LOG RESET`
+pub fn log_reset(context: &Context, _: &[Arg]) -> Outcome {
+    GUARD.with(|guard| guard.reset());
+    context.reply(&Value::ok());
+    Ok(())
+}
+
+/// `SLOT.LOG ASSERT`
+pub fn log_assert(context: &Context, _: &[Arg]) -> Outcome {
+    GUARD.with(|guard| match (guard.counters.violations, guard.settings.mode) {
+        (0, Mode::Off) => Err(Error::new(
+            "the guard is off, so nothing was checked: expected SLOT.GUARD AUDIT or ENFORCE",
+        )),
+        (0, _) => Ok(()),
+        (count, _) => {
+            let worst = guard.log.entries().next().map_or(String::new(), |worst| {
+                format!(
+                    " The most frequent, seen {}: {}. {}",
+                    counted(worst.count, "time"),
+                    worst.summary(),
+                    worst.example.advice
+                )
+            });
+            Err(Error::new(format_args!(
+                "the guard recorded {}.{worst}",
+                counted(count, "violation")
+            )))
+        }
+    })?;
+    context.reply(&Value::ok());
+    Ok(())
+}

@@ -1,0 +1,191 @@
+//! The settings, and their text form.
+
+use crate::rules::{Nesting, Rule};
+use crate::text::{parse_integer, quote};
+
+const LONGEST_LOG: usize = 100_000;
+const LONGEST_ALLOW_LIST: usize = 512;
+
+/// What the guard does about a violation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// It sees no traffic at all.
+    Off,
+    /// It records.
+    Audit,
+    /// It records and refuses.
+    Enforce,
+}
+
+impl Mode {
+    /// Every mode, by name.
+    pub const BY_NAME: [(&str, Self); 3] =
+        [("off", Self::Off), ("audit", Self::Audit), ("enforce", Self::Enforce)];
+
+    /// The name, in lower case.
+    pub fn name(self) -> &'static str {
+        Self::BY_NAME[self as usize].0
+    }
+}
+
+/// Everything that can be set.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Settings {
+    /// `guard`
+    pub mode: Mode,
+    /// `guard-allow`: names of commands and rules, in lower case.
+    allowed: Vec<String>,
+    /// `guard-detail`
+    pub detail: bool,
+    /// `log-max-len`
+    pub log_max_len: usize,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { mode: Mode::Off, allowed: Vec::new(), detail: false, log_max_len: 1024 }
+    }
+}
+
+impl Settings {
+    /// The settings' names.
+    pub const NAMES: &[&str] = &["guard", "guard-allow", "guard-detail", "log-max-len"];
+
+    /// Reads load arguments: names and values in turn. `guard-allow` takes all words up to the
+    /// next name, so its list needs no quotes.
+    pub fn from_arguments(
+        args: &[impl AsRef<[u8]>],
+        is_command: impl Fn(&str) -> bool,
+    ) -> Result<Self, String> {
+        let mut settings = Self::default();
+        let mut args = args.iter().map(AsRef::as_ref).peekable();
+        while let Some(word) = args.next() {
+            let name = setting_named(word).ok_or_else(|| {
+                format!(
+                    "unknown setting {}: expected one of {}",
+                    quote(word),
+                    Self::NAMES.join(", ")
+                )
+            })?;
+            let mut value =
+                args.next().ok_or_else(|| format!("the setting {name} has no value"))?.to_vec();
+            while let Some(more) =
+                args.next_if(|word| name == "guard-allow" && setting_named(word).is_none())
+            {
+                value.push(b' ');
+                value.extend_from_slice(more);
+            }
+            settings.set(name, &value, &is_command)?;
+        }
+        Ok(settings)
+    }
+
+    /// The value of the setting `name`, in a form that [`set`](Self::set) takes.
+    pub fn get(&self, name: &str) -> String {
+        match name {
+            "guard" => self.mode.name().to_owned(),
+            "guard-allow" => self.allowed.join(" "),
+            "guard-detail" => if self.detail { "yes" } else { "no" }.to_owned(),
+            _ => self.log_max_len.to_string(),
+        }
+    }
+
+    /// Changes the setting `name`, or changes nothing and says why.
+    pub fn set(
+        &mut self,
+        name: &str,
+        value: &[u8],
+        is_command: impl Fn(&str) -> bool,
+    ) -> Result<(), String> {
+        let invalid = |value: &[u8], expected: &str| {
+            format!("invalid {name} {}: expected {expected}", quote(value))
+        };
+        let word = unquote(value);
+        match name {
+            "guard" => {
+                self.mode = choose(word, &Mode::BY_NAME)
+                    .ok_or_else(|| invalid(value, "off, audit or enforce"))?
+            }
+            "guard-allow" => {
+                self.allowed = allow_list(value, is_command)
+                    .map_err(|(word, expected)| invalid(word, expected))?
+            }
+            "guard-detail" => {
+                self.detail = choose(word, &[("yes", true), ("no", false)])
+                    .ok_or_else(|| invalid(value, "yes or no"))?;
+            }
+            _ => {
+                let length = parse_integer(word).and_then(|number| usize::try_from(number).ok());
+                let expected = || invalid(value, &format!("an integer from 0 to {LONGEST_LOG}"));
+                self.log_max_len =
+                    length.filter(|&length| length <= LONGEST_LOG).ok_or_else(expected)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether `guard-allow` lets a command, known by any of `names`, break `rule`.
+    pub fn allows(&self, rule: Rule, names: [&[u8]; 2], nesting: Nesting) -> bool {
+        let lists = |name: &[u8]| {
+            self.allowed.iter().any(|word| word.as_bytes().eq_ignore_ascii_case(name))
+        };
+        let command_may_break = match rule {
+            Rule::CrossSlot => nesting == Nesting::TopLevel,
+            Rule::Transaction | Rule::ScriptKeys => false,
+            Rule::SortPattern | Rule::Database | Rule::NoCluster => true,
+        };
+        lists(rule.name().as_bytes()) || (command_may_break && names.into_iter().any(lists))
+    }
+}
+
+/// The setting that `word` names, with or without `slot.` before it.
+fn setting_named(word: &[u8]) -> Option<&'static str> {
+    let word = unquote(word).to_ascii_lowercase();
+    let word = word.strip_prefix(b"slot.").unwrap_or(&word);
+    Settings::NAMES.iter().copied().find(|name| name.as_bytes() == word)
+}
+
+/// Quotes survive when they pass through a container's command line or a Compose file.
+fn is_padding(byte: &u8) -> bool {
+    byte.is_ascii_whitespace() || matches!(byte, b'"' | b'\'')
+}
+
+fn unquote(value: &[u8]) -> &[u8] {
+    let start = value.iter().position(|byte| !is_padding(byte)).unwrap_or(value.len());
+    &value[start..value.iter().rposition(|byte| !is_padding(byte)).map_or(start, |last| last + 1)]
+}
+
+fn choose<T: Copy>(word: &[u8], choices: &[(&str, T)]) -> Option<T> {
+    choices
+        .iter()
+        .find(|(name, _)| name.as_bytes().eq_ignore_ascii_case(word))
+        .map(|&(_, value)| value)
+}
+
+/// The list's names, or the word at fault and what was expected.
+fn allow_list(
+    list: &[u8],
+    is_command: impl Fn(&str) -> bool,
+) -> Result<Vec<String>, (&[u8], &'static str)> {
+    let mut names = Vec::new();
+    for word in list.split(|byte| is_padding(byte) || *byte == b',').filter(|word| !word.is_empty())
+    {
+        let is_name = word.len() <= 128
+            && word.iter().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(byte));
+        let name = is_name.then(|| String::from_utf8_lossy(word).to_lowercase());
+        // A dot marks the command of a module, which may be loaded after this one.
+        let is_known = |name: &String| {
+            Rule::ALL.iter().any(|rule| rule.name() == name)
+                || name.contains('.')
+                || is_command(name)
+        };
+        let name = name.filter(is_known).ok_or((word, "a rule or a command"))?;
+        if !names.contains(&name) {
+            names.push(name);
+        }
+        if names.len() > LONGEST_ALLOW_LIST {
+            return Err((list, "at most 512 names"));
+        }
+    }
+    Ok(names)
+}

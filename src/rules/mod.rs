@@ -1,0 +1,24 @@
+//! What a cluster refuses: a request in, a verdict and advice out. Pure.
+//!
+//! A request passes only if it passes on every cluster, however the slots are laid out. The dry
+//! runs and the guard both decide through [`judge`].
+
+mod advice;
+mod database;
+mod dialect;
+mod evidence;
+mod judge;
+mod key;
+mod request;
+mod script;
+mod sort;
+mod violation;
+
+pub use advice::advise;
+pub use dialect::Dialect;
+pub use evidence::Evidence;
+pub use judge::{Bound, Scope, judge};
+pub use key::{Excerpt, Key};
+pub use request::{KeyPositions, Request, Role, Span};
+pub use script::is_flagged_no_cluster;
+pub use violation::{ERRORS, Nesting, Rule, Violation};

@@ -1,0 +1,120 @@
+//! The command filter: sees each command before lookup, and can only rewrite it.
+
+use std::ffi::c_int;
+use std::ptr::NonNull;
+
+use redis_module::raw::{
+    self, RedisModuleCommandFilter, RedisModuleCommandFilterCtx, RedisModuleString,
+};
+
+use super::arg::{OwnedArg, bytes_of};
+use super::context::detached;
+use super::{Arg, ClientId, barrier};
+
+/// The code that looks at commands.
+pub trait Inspector {
+    /// Gives the words to run instead of `command`, no more of them than it has.
+    fn inspect(command: &Intercepted) -> Option<Vec<String>>;
+}
+
+/// A command on its way to the server.
+pub struct Intercepted {
+    context: *mut RedisModuleCommandFilterCtx,
+    count: usize,
+}
+
+/// Room for a command's arguments, kept between commands so that gathering them allocates nothing.
+#[derive(Default)]
+pub struct ArgBuffer(Vec<*mut RedisModuleString>);
+
+impl Intercepted {
+    /// How many arguments it has, counting its name.
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// One argument; the name is argument 0.
+    #[inline]
+    pub fn arg(&self, position: usize) -> &[u8] {
+        assert!(position < self.count);
+        // SAFETY: the argument exists, and is rewritten only after `self` is gone.
+        unsafe { bytes_of(self.raw_arg(position)) }
+    }
+
+    #[inline]
+    fn raw_arg(&self, position: usize) -> *mut RedisModuleString {
+        // SAFETY: the context is live, and the server checks the position.
+        unsafe { api!(RedisModule_CommandFilterArgGet)(self.context, position as c_int) }
+    }
+
+    /// Lends all the arguments to `work`.
+    pub fn with_args<R>(&self, buffer: &mut ArgBuffer, work: impl FnOnce(&[Arg]) -> R) -> R {
+        buffer.0.clear();
+        buffer.0.extend((0..self.count).map(|position| self.raw_arg(position)));
+        // SAFETY: the buffer holds this command's arguments, which outlive `work`.
+        let result = work(unsafe { Arg::slice(buffer.0.as_mut_ptr(), self.count as c_int) });
+        buffer.0.clear();
+        buffer.0.shrink_to(4096);
+        result
+    }
+
+    /// Who sent it. Servers before 7.2 do not say.
+    #[inline]
+    pub fn client_id(&self) -> Option<ClientId> {
+        // SAFETY: the context is live.
+        optional_api!(RedisModule_CommandFilterGetClientId).map(|get| unsafe { get(self.context) })
+    }
+
+    /// Never adds an argument, since the array may belong to a script engine.
+    #[cold]
+    fn rewrite(self, words: Vec<String>) {
+        let words: Vec<OwnedArg> =
+            words.iter().take(self.count).map(|word| OwnedArg::new(word.as_bytes())).collect();
+        // SAFETY: every position exists, and the server takes over each new string.
+        unsafe {
+            for position in (words.len()..self.count).rev() {
+                api!(RedisModule_CommandFilterArgDelete)(self.context, position as c_int);
+            }
+            for (position, word) in words.into_iter().enumerate() {
+                api!(RedisModule_CommandFilterArgReplace)(
+                    self.context,
+                    position as c_int,
+                    word.into_raw(),
+                );
+            }
+        }
+    }
+}
+
+extern "C" fn entry<I: Inspector>(context: *mut RedisModuleCommandFilterCtx) {
+    barrier::contain(|| {
+        // SAFETY: the server passed the context.
+        let count = unsafe { api!(RedisModule_CommandFilterArgsCount)(context) } as usize;
+        let command = Intercepted { context, count };
+        if let Some(words) = I::inspect(&command).filter(|words| !words.is_empty()) {
+            command.rewrite(words);
+        }
+    });
+}
+
+/// A registered filter, removed when dropped.
+pub struct Filter(NonNull<RedisModuleCommandFilter>);
+
+impl Filter {
+    /// Starts sending `I` every command but the module's own calls.
+    pub fn register<I: Inspector>() -> Option<Self> {
+        let flags = raw::REDISMODULE_CMDFILTER_NOSELF as c_int;
+        // SAFETY: the context belongs to this module, which removes the filter before it unloads.
+        let filter =
+            unsafe { api!(RedisModule_RegisterCommandFilter)(detached(), Some(entry::<I>), flags) };
+        NonNull::new(filter).map(Self)
+    }
+}
+
+impl Drop for Filter {
+    fn drop(&mut self) {
+        // SAFETY: the filter is registered, and is never dropped from within a filter.
+        unsafe { api!(RedisModule_UnregisterCommandFilter)(detached(), self.0.as_ptr()) };
+    }
+}
