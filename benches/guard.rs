@@ -3,14 +3,14 @@
 use crate::measure::{Load, Target, compare, mixed_keys, server_cpu};
 use crate::support::{Client, Request, Server, module_path, request};
 
-const ROUNDS: usize = 101;
+const ROUNDS: usize = 201;
 const ENFORCE: [&str; 2] = ["SLOT.GUARD OFF", "SLOT.GUARD ENFORCE"];
 
 /// The cost of `load` after the second of `switches`, over its cost after the first.
 fn toggled(client: &mut Client, label: &str, target: Target, switches: [&str; 2], load: &Load) {
     compare(label, target, ROUNDS, "ns", |on| {
         client.ok(switches[usize::from(on)]);
-        load.cost(client, 20)
+        load.cost(client, 8)
     });
     client.ok(switches[0]);
 }

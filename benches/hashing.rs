@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::time::Instant;
 
-use redis_slot::hashing::slot_of;
+use redis_slot::hashing::{slot_by_tables, slot_of};
 
 use crate::measure::{Target, compare, mixed_keys};
 
@@ -35,6 +35,11 @@ pub fn run() {
         compare(&label, Target::AtLeast(least), 51, "ns", |bytewise| match bytewise {
             true => nanoseconds_per_key(&keys, bytewise_slot),
             false => nanoseconds_per_key(&keys, slot_of),
+        });
+        let label = label.replace("slot_of", "tables alone");
+        compare(&label, Target::None, 51, "ns", |bytewise| match bytewise {
+            true => nanoseconds_per_key(&keys, bytewise_slot),
+            false => nanoseconds_per_key(&keys, slot_by_tables),
         });
     }
 }

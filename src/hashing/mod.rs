@@ -5,6 +5,8 @@ mod group;
 mod pattern;
 mod tag;
 mod tag_for;
+#[cfg(target_arch = "x86_64")]
+mod vector;
 
 pub use group::group_by_slot;
 pub use pattern::{has_id, pattern_of};
@@ -23,6 +25,16 @@ pub const CROSSSLOT: &str = "CROSSSLOT Keys in request don't hash to the same sl
 /// The slot of `key`, as `CLUSTER KEYSLOT` gives it.
 #[inline]
 pub fn slot_of(key: &[u8]) -> Slot {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(checksum) = vector::checksum_of_key(key) {
+        return checksum % SLOT_COUNT as Slot;
+    }
+    slot_by_tables(key)
+}
+
+/// The same as [`slot_of`], on any processor and for any key.
+#[inline(never)]
+pub fn slot_by_tables(key: &[u8]) -> Slot {
     match crc::checksum_unless(b'{', key) {
         Some(checksum) => checksum % SLOT_COUNT as Slot,
         None => slot_of_tag(hash_tag(key).unwrap_or(key)),
@@ -48,19 +60,23 @@ mod tests {
         crc16::State::<crc16::XMODEM>::calculate(hashed) % 16384
     }
 
+    fn check(key: &[u8]) {
+        assert_eq!([slot_of(key), slot_by_tables(key)], [naive_slot(key); 2], "{key:?}");
+    }
+
     #[test]
     fn agrees_with_the_naive_form_at_every_length_and_brace_position() {
         let mut rng = fastrand::Rng::with_seed(1);
         for length in 0..=80 {
             // `z` and `|` are the brace's neighbours, and 0xfb is the brace with its top bit set.
             let plain: Vec<u8> = (0..length).map(|_| b"z|\xfb\0\xffa"[rng.usize(..6)]).collect();
-            assert_eq!(slot_of(&plain), naive_slot(&plain), "{plain:?}");
+            check(&plain);
             for open in 0..length {
                 for close in 0..length {
                     let mut key = plain.clone();
                     key[close] = b'}';
                     key[open] = b'{';
-                    assert_eq!(slot_of(&key), naive_slot(&key), "{key:?}");
+                    check(&key);
                 }
             }
         }
