@@ -9,7 +9,7 @@ const ENFORCE: [&str; 2] = ["SLOT.GUARD OFF", "SLOT.GUARD ENFORCE"];
 /// The cost of `load` after the second of `switches`, over its cost after the first.
 fn toggled(client: &mut Client, label: &str, target: Target, switches: [&str; 2], load: &Load) {
     compare(label, target, ROUNDS, "ns", |on| {
-        client.ok(switches[usize::from(on)]);
+        switches[usize::from(on)].split(';').for_each(|line| _ = client.ok(line));
         load.cost(client, 8)
     });
     client.ok(switches[0]);
@@ -33,6 +33,10 @@ pub fn run() {
     let mget = Load::each(tagged.chunks(10).cycle().take(300).map(|keys| command("MGET", keys)));
 
     let loads = [("SET", 1.08, &set), ("GET", 1.08, &get), ("same-slot MGET of 10", 1.12, &mget)];
+    let exact = ["SLOT.GUARD OFF", "SLOT.GUARD ENFORCE; SLOT.LOG RESET"];
+    toggled(client, "GET, enforce over off, first million", Target::None, exact, &get);
+    client.ok(ENFORCE[1]);
+    get.cost(client, 1000);
     for (name, most, load) in loads {
         toggled(client, &format!("{name}, enforce over off"), Target::AtMost(most), ENFORCE, load);
     }

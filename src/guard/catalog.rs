@@ -105,19 +105,23 @@ impl PackedName {
     }
 }
 
-/// A command that only names keys, and has them at fixed positions.
+/// The keys of a plain command: one that only names keys, and has them at fixed positions.
 #[derive(Clone, Copy, Default)]
-struct PlainCommand {
-    name: PackedName,
-    arity: i32,
-    key_range: [i32; 3],
+pub enum PlainKeys {
+    /// It has none.
+    #[default]
+    None,
+    /// It has one, at this position.
+    One(i32),
+    /// The first, the last and the step.
+    Range([i32; 3]),
 }
 
 /// The commands seen so far. Names that do not exist are never kept.
 pub struct Catalog {
     by_name: HashMap<Vec<u8>, Rc<Spec>>,
     /// A direct-mapped cache before `by_name`, for the commands that make up most traffic.
-    plain: Box<[PlainCommand; QUICK_SLOTS]>,
+    plain: Box<[(PackedName, PlainKeys); QUICK_SLOTS]>,
     lower_case: Vec<u8>,
 }
 
@@ -125,20 +129,19 @@ impl Default for Catalog {
     fn default() -> Self {
         Self {
             by_name: HashMap::new(),
-            plain: Box::new([PlainCommand::default(); QUICK_SLOTS]),
+            plain: Box::new([Default::default(); QUICK_SLOTS]),
             lower_case: Vec::new(),
         }
     }
 }
 
 impl Catalog {
-    /// The keys of a well-formed plain command that was seen before. `None` means look closer.
+    /// The keys of a plain command that was seen before. `None` means look closer.
     #[inline]
-    pub fn plain_keys(&self, name: &[u8], count: usize) -> Option<KeyPositions<'static>> {
+    pub fn plain_keys(&self, name: &[u8]) -> Option<PlainKeys> {
         let name = PackedName::of(name)?;
-        let command = &self.plain[name.slot()];
-        (command.name == name && fits_arity(command.arity, count))
-            .then(|| KeyPositions::from_range(command.key_range, count))
+        let (known, keys) = &self.plain[name.slot()];
+        (*known == name).then_some(*keys)
     }
 
     /// The command that `args` call, if it exists.
@@ -153,7 +156,12 @@ impl Catalog {
         if let (Role::Plain, Some(key_range), Some(name)) =
             (spec.role, spec.key_range, PackedName::of(name))
         {
-            self.plain[name.slot()] = PlainCommand { name, arity: spec.arity, key_range };
+            let keys = match key_range {
+                [..=0, ..] => PlainKeys::None,
+                [first, last, _] if first == last => PlainKeys::One(first),
+                range => PlainKeys::Range(range),
+            };
+            self.plain[name.slot()] = (name, keys);
         }
         Some(spec)
     }

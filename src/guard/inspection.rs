@@ -1,11 +1,12 @@
 //! The filter: places each command in its transaction or script, and judges it there.
 
+use super::catalog::PlainKeys;
 use super::response::Case;
 use super::senders::Origin;
 use super::transactions::{Place, QueuedScripts};
 use super::{GUARD, Guard, refusal};
-use crate::hashing::CROSSSLOT;
-use crate::rules::{Bound, Excerpt, Key, Nesting, Request, Role, Scope, Span, judge};
+use crate::hashing::{CROSSSLOT, slot_of};
+use crate::rules::{Bound, Excerpt, Key, KeyPositions, Nesting, Request, Role, Scope, Span, judge};
 use crate::server::filter::{Inspector, Intercepted};
 use crate::server::status::Activity;
 use crate::server::{Arg, clients};
@@ -26,21 +27,27 @@ impl Guard {
     /// The path of nearly all traffic: a plain command in one slot, outside MULTI and scripts.
     #[inline]
     fn passes_at_a_glance(&mut self, command: &Intercepted) -> bool {
-        let Some(positions) = self.catalog.plain_keys(command.arg(0), command.count()) else {
-            return false;
-        };
+        let Some(keys) = self.catalog.plain_keys(command.arg(0)) else { return false };
         if self.scripts.current.is_some()
             || (!self.transactions.is_empty()
                 && self.transactions.may_be_queueing(command.client_id()))
         {
             return false;
         }
-        match Span::of(positions, |position| command.arg(position)) {
-            Some(Span { stray: Some(_), .. }) => return false,
-            Some(span) => self.counters.count_operation(span.slot),
-            None => {}
+        match keys {
+            PlainKeys::None => {}
+            PlainKeys::One(at) => self.counters.operations.count(|| slot_of(command.arg(at as usize))),
+            PlainKeys::Range(range) => return self.batch_passes(command, range),
         }
         true
+    }
+
+    #[inline(never)]
+    fn batch_passes(&mut self, command: &Intercepted, range: [i32; 3]) -> bool {
+        let keys = KeyPositions::from_range(range, command.count());
+        let span = Span::of(keys, |position| command.arg(position));
+        let slot = span.filter(|span| span.stray.is_none()).map(|span| span.slot);
+        slot.inspect(|&slot| self.counters.operations.count(|| slot)).is_some()
     }
 
     #[inline(never)]
@@ -145,7 +152,7 @@ impl Guard {
     fn track(&mut self, request: &Request<Arg>, place: Place, refused: bool) {
         self.counters.refused += u64::from(refused);
         if let (Some(span), false) = (request.span, refused) {
-            self.counters.count_operation(span.slot);
+            self.counters.operations.count(|| span.slot);
         }
         let Some(transaction) = self.transactions.at(place) else { return };
         let spans_slots = request.span.is_some_and(|span| span.stray.is_some());

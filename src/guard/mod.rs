@@ -123,7 +123,7 @@ impl Guard {
     /// The guard's fields in INFO.
     pub fn info_fields(&self) -> Vec<(&'static str, String)> {
         let counts = [
-            ("operations", self.counters.operations().iter().sum()),
+            ("operations", self.counters.operations.total()),
             ("violations", self.counters.violations),
             ("refused", self.counters.refused),
             ("allowed", self.counters.allowed),

@@ -10,7 +10,7 @@ mod vector;
 
 pub use group::group_by_slot;
 pub use pattern::{has_id, pattern_of};
-pub use tag::{BraceNote, hash_tag};
+pub use tag::{BraceNote, hash_tag, up_to_tag_end};
 pub use tag_for::{colocating_tag, tag_for, with_tag};
 
 /// A hash slot: always below [`SLOT_COUNT`].

@@ -5,9 +5,20 @@ use memchr::memchr;
 /// The bytes between the first `{` and the next `}`, unless there are none.
 #[inline]
 pub fn hash_tag(key: &[u8]) -> Option<&[u8]> {
-    let after_open = &key[memchr(b'{', key)? + 1..];
-    let tag = &after_open[..memchr(b'}', after_open)?];
-    (!tag.is_empty()).then_some(tag)
+    braces(key).map(|(open, close)| &key[open + 1..close])
+}
+
+/// The start of a tagged key, with its closing brace. Every key that starts so has the same tag.
+#[inline]
+pub fn up_to_tag_end(key: &[u8]) -> Option<&[u8]> {
+    braces(key).map(|(_, close)| &key[..=close])
+}
+
+#[inline]
+fn braces(key: &[u8]) -> Option<(usize, usize)> {
+    let open = memchr(b'{', key)?;
+    let close = open + memchr(b'}', &key[open..])?;
+    (close > open + 1).then_some((open, close))
 }
 
 /// A way in which a key's braces do not do what they seem to.

@@ -1,6 +1,6 @@
 //! A command as the rules see it.
 
-use crate::hashing::{Slot, slot_of};
+use crate::hashing::{Slot, slot_of, up_to_tag_end};
 
 /// What a command does, beyond naming keys, that the rules or the guard care about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -138,12 +138,14 @@ impl Span {
     #[inline]
     pub fn of<'a>(mut positions: KeyPositions, arg: impl Fn(usize) -> &'a [u8]) -> Option<Self> {
         let first = positions.next()?;
-        let slot = slot_of(arg(first));
-        Some(Self {
-            first,
-            slot,
-            stray: positions.find(|&position| slot_of(arg(position)) != slot),
-        })
+        let key = arg(first);
+        let (slot, mut lead) = (slot_of(key), None);
+        // The keys of a batch mostly start alike up to the end of their tag.
+        let mut strays = |other: &[u8]| {
+            let lead = *lead.get_or_insert_with(|| up_to_tag_end(key));
+            !lead.is_some_and(|lead| other.starts_with(lead)) && slot_of(other) != slot
+        };
+        Some(Self { first, slot, stray: positions.find(|&position| strays(arg(position))) })
     }
 }
 

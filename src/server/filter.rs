@@ -18,10 +18,7 @@ pub trait Inspector {
 }
 
 /// A command on its way to the server.
-pub struct Intercepted {
-    context: *mut RedisModuleCommandFilterCtx,
-    count: usize,
-}
+pub struct Intercepted(*mut RedisModuleCommandFilterCtx);
 
 /// Room for a command's arguments, kept between commands so that gathering them allocates nothing.
 #[derive(Default)]
@@ -31,29 +28,31 @@ impl Intercepted {
     /// How many arguments it has, counting its name.
     #[inline]
     pub fn count(&self) -> usize {
-        self.count
+        // SAFETY: the context is live.
+        unsafe { api!(RedisModule_CommandFilterArgsCount)(self.0) as usize }
     }
 
-    /// One argument; the name is argument 0.
+    /// One argument, or nothing if there are too few. The name is argument 0.
     #[inline]
     pub fn arg(&self, position: usize) -> &[u8] {
-        assert!(position < self.count);
+        let arg = self.raw_arg(position);
         // SAFETY: the argument exists, and is rewritten only after `self` is gone.
-        unsafe { bytes_of(self.raw_arg(position)) }
+        if arg.is_null() { &[] } else { unsafe { bytes_of(arg) } }
     }
 
     #[inline]
     fn raw_arg(&self, position: usize) -> *mut RedisModuleString {
         // SAFETY: the context is live, and the server checks the position.
-        unsafe { api!(RedisModule_CommandFilterArgGet)(self.context, position as c_int) }
+        unsafe { api!(RedisModule_CommandFilterArgGet)(self.0, position as c_int) }
     }
 
     /// Lends all the arguments to `work`.
     pub fn with_args<R>(&self, buffer: &mut ArgBuffer, work: impl FnOnce(&[Arg]) -> R) -> R {
         buffer.0.clear();
-        buffer.0.extend((0..self.count).map(|position| self.raw_arg(position)));
+        buffer.0.extend((0..self.count()).map(|position| self.raw_arg(position)));
+        let count = buffer.0.len() as c_int;
         // SAFETY: the buffer holds this command's arguments, which outlive `work`.
-        let result = work(unsafe { Arg::slice(buffer.0.as_mut_ptr(), self.count as c_int) });
+        let result = work(unsafe { Arg::slice(buffer.0.as_mut_ptr(), count) });
         buffer.0.clear();
         buffer.0.shrink_to(4096);
         result
@@ -63,22 +62,22 @@ impl Intercepted {
     #[inline]
     pub fn client_id(&self) -> Option<ClientId> {
         // SAFETY: the context is live.
-        optional_api!(RedisModule_CommandFilterGetClientId).map(|get| unsafe { get(self.context) })
+        optional_api!(RedisModule_CommandFilterGetClientId).map(|get| unsafe { get(self.0) })
     }
 
     /// Never adds an argument, since the array may belong to a script engine.
     #[cold]
     fn rewrite(self, words: Vec<String>) {
         let words: Vec<OwnedArg> =
-            words.iter().take(self.count).map(|word| OwnedArg::new(word.as_bytes())).collect();
+            words.iter().take(self.count()).map(|word| OwnedArg::new(word.as_bytes())).collect();
         // SAFETY: every position exists, and the server takes over each new string.
         unsafe {
-            for position in (words.len()..self.count).rev() {
-                api!(RedisModule_CommandFilterArgDelete)(self.context, position as c_int);
+            for position in (words.len()..self.count()).rev() {
+                api!(RedisModule_CommandFilterArgDelete)(self.0, position as c_int);
             }
             for (position, word) in words.into_iter().enumerate() {
                 api!(RedisModule_CommandFilterArgReplace)(
-                    self.context,
+                    self.0,
                     position as c_int,
                     word.into_raw(),
                 );
@@ -89,9 +88,7 @@ impl Intercepted {
 
 extern "C" fn entry<I: Inspector>(context: *mut RedisModuleCommandFilterCtx) {
     barrier::contain(|| {
-        // SAFETY: the server passed the context.
-        let count = unsafe { api!(RedisModule_CommandFilterArgsCount)(context) } as usize;
-        let command = Intercepted { context, count };
+        let command = Intercepted(context);
         if let Some(words) = I::inspect(&command).filter(|words| !words.is_empty()) {
             command.rewrite(words);
         }
