@@ -7,10 +7,15 @@ mod measure;
 #[allow(dead_code, unused_imports, reason = "shared with the tests, which use all of it")]
 #[path = "../tests/support/mod.rs"]
 mod support;
+mod survey;
 
 fn main() {
-    let sections: [(&str, fn()); 3] =
-        [("hashing", hashing::run), ("commands", commands::run), ("guard", guard::run)];
+    let sections: [(&str, fn()); 4] = [
+        ("hashing", hashing::run),
+        ("commands", commands::run),
+        ("guard", guard::run),
+        ("survey", survey::run),
+    ];
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|arg| !arg.starts_with('-')).collect();
     if let Some(unknown) = wanted.iter().find(|arg| sections.iter().all(|(name, _)| name != arg)) {

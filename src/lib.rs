@@ -3,7 +3,9 @@
 //! Imports point down this list:
 //!
 //! - `commands`: the command table, and a handler for each row
+//! - `report`: SLOT.DOCTOR's text, from the log and the survey
 //! - `guard`: the command filter, per-client state, the log and the settings
+//! - `survey`: the walk over the keyspace, its tallies, and plans
 //! - `rules`: a request in, a verdict and advice out (pure)
 //! - [`hashing`]: slots, tags and key patterns (pure)
 //! - `server`: a safe layer over the module API, and the only unsafe code
@@ -12,8 +14,10 @@
 mod commands;
 mod guard;
 pub mod hashing;
+mod report;
 mod rules;
 mod server;
+mod survey;
 mod text;
 mod unload;
 
@@ -21,6 +25,7 @@ use guard::{GUARD, Guard, Settings};
 use server::events::Event;
 use server::lifecycle::Module;
 use server::{Arg, Context};
+use survey::{SURVEYOR, Surveyor};
 
 const MODULE: Module = Module {
     name: c"slot",
@@ -32,6 +37,7 @@ const MODULE: Module = Module {
 
 fn load(context: &Context, args: &[Arg]) -> Result<(), String> {
     GUARD.set(Guard::new(Settings::from_arguments(args, server::lookup::command_exists)?));
+    SURVEYOR.set(Surveyor::default());
     server::command::register(context, commands::COMMANDS)?;
     server::refusal::register::<guard::Replier>(context)?;
     server::config::register::<Guard>(context)?;
@@ -44,6 +50,7 @@ fn load(context: &Context, args: &[Arg]) -> Result<(), String> {
 }
 
 fn release() {
+    SURVEYOR.take();
     GUARD.take();
 }
 
@@ -52,12 +59,18 @@ struct Hooks;
 
 impl server::events::Listener for Hooks {
     fn hear(event: Event) {
-        GUARD.try_with(|guard| guard.hear(event));
+        match event {
+            Event::Disconnected(client) => GUARD.try_with(|guard| guard.forget_client(client)),
+            Event::CommandsChanged => GUARD.try_with(Guard::forget_commands),
+            Event::DataReplaced => SURVEYOR.try_with(Surveyor::data_replaced),
+        };
     }
 }
 
 impl server::info::Section for Hooks {
     fn fields() -> Vec<(&'static str, String)> {
-        GUARD.try_with(|guard| guard.info_fields()).unwrap_or_default()
+        let guard = GUARD.try_with(|guard| guard.info_fields());
+        let survey = SURVEYOR.try_with(|surveyor| surveyor.info_fields());
+        [guard, survey].into_iter().flatten().flatten().collect()
     }
 }

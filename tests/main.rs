@@ -2,13 +2,16 @@
 
 mod advice;
 mod differential;
+mod doctor;
 mod explain;
 mod harmless;
 mod loading;
 mod log;
 mod permissions;
+mod plan;
 mod scripts;
 mod settings;
 mod slots;
 mod support;
+mod survey;
 mod transactions;

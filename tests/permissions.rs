@@ -2,8 +2,16 @@
 
 use crate::support::*;
 
-const ADMIN_CALLS: [&str; 4] =
-    ["SLOT.LOG GET", "SLOT.LOG ASSERT", "SLOT.LOG RESET", "SLOT.GUARD OFF"];
+const ADMIN_CALLS: [&str; 8] = [
+    "SLOT.LOG GET",
+    "SLOT.LOG ASSERT",
+    "SLOT.LOG RESET",
+    "SLOT.GUARD OFF",
+    "SLOT.SURVEY ASYNC",
+    "SLOT.TOP TAGS",
+    "SLOT.PLAN 3",
+    "SLOT.DOCTOR",
+];
 
 #[test]
 fn unauthenticated_clients_get_only_errors() {

@@ -6,7 +6,9 @@ mod explain;
 mod guard;
 mod help;
 mod parse;
+mod planning;
 mod slots;
+mod survey;
 mod table;
 
 pub use table::COMMANDS;

@@ -1,6 +1,6 @@
 //! The one table behind registration, COMMAND DOCS and HELP.
 
-use super::{explain, guard, help, slots};
+use super::{explain, guard, help, planning, slots, survey};
 use crate::server::Param;
 use crate::server::command::Action::{Choose, Run};
 use crate::server::command::{Class, Command};
@@ -9,6 +9,11 @@ const KEY: Param = Param::text("key");
 const KEYS: Param = KEY.repeated();
 const COMMAND: Param = Param::text("command");
 const ARGS: Param = Param::text("arg").optional().repeated();
+const LIMIT: Param = Param::integer("n").after("LIMIT").optional();
+
+const fn by(measures: &'static [&'static str]) -> Param {
+    Param::one_of("measure", measures).after("BY").optional()
+}
 
 /// Every command, in the order of HELP.
 pub static COMMANDS: &[Command] = &[
@@ -123,6 +128,56 @@ pub static COMMANDS: &[Command] = &[
         action: Choose(LOG),
     },
     Command {
+        name: "slot.survey",
+        arity: -1,
+        class: Class::Admin,
+        params: &[Param::one_of("option", &["ASYNC", "STATUS", "STOP"]).optional()],
+        summary: "Count the keys and memory of each slot and tag, while other clients are served.",
+        complexity: "O(N) in the number of keys, in slices of a millisecond",
+        since: "0.1.0",
+        action: Run(survey::survey),
+    },
+    Command {
+        name: "slot.top",
+        arity: -2,
+        class: Class::Admin,
+        params: &[],
+        summary: "A container for the rankings of slots and tags.",
+        complexity: "Depends on the subcommand",
+        since: "0.1.0",
+        action: Choose(TOP),
+    },
+    Command {
+        name: "slot.plan",
+        arity: -2,
+        class: Class::Admin,
+        params: &[Param::integer("nodes"), by(&["SLOTS", "KEYS", "MEMORY", "OPS"])],
+        summary: "Return a range of slots for each node, with the load that it would get.",
+        complexity: "O(N) in the number of slots",
+        since: "0.1.0",
+        action: Run(planning::plan),
+    },
+    Command {
+        name: "slot.where",
+        arity: 2,
+        class: Class::Slow,
+        params: &[KEY],
+        summary: "Return the cluster node that serves a key.",
+        complexity: "O(N) in the number of slots",
+        since: "0.1.0",
+        action: Run(planning::locate),
+    },
+    Command {
+        name: "slot.doctor",
+        arity: -1,
+        class: Class::Admin,
+        params: &[Param::integer("nodes").optional()],
+        summary: "Report what would break on a cluster, how to fix it, and the load per node.",
+        complexity: "That of SLOT.SURVEY if there is no survey, else O(N) in the number of slots",
+        since: "0.1.0",
+        action: Run(survey::doctor),
+    },
+    Command {
         name: "slot.help",
         arity: 1,
         class: Class::Fast,
@@ -195,5 +250,38 @@ const LOG: &[Command] = &[
         complexity: "O(1)",
         since: "0.1.0",
         action: Run(|context, _| help::reply(context, "slot.log|")),
+    },
+];
+
+const TOP: &[Command] = &[
+    Command {
+        name: "slot.top|slots",
+        arity: -2,
+        class: Class::Admin,
+        params: &[by(&["KEYS", "MEMORY", "OPS"]), LIMIT],
+        summary: "Return the heaviest slots (default: 10, by keys).",
+        complexity: "O(N) in the number of slots",
+        since: "0.1.0",
+        action: Run(planning::top_slots),
+    },
+    Command {
+        name: "slot.top|tags",
+        arity: -2,
+        class: Class::Admin,
+        params: &[by(&["KEYS", "MEMORY"]), LIMIT],
+        summary: "Return the heaviest hash tags (default: 10, by keys).",
+        complexity: "O(N) in the tags kept, at most 8192",
+        since: "0.1.0",
+        action: Run(planning::top_tags),
+    },
+    Command {
+        name: "slot.top|help",
+        arity: 2,
+        class: Class::Fast,
+        params: &[],
+        summary: "Print the help for SLOT.TOP.",
+        complexity: "O(1)",
+        since: "0.1.0",
+        action: Run(|context, _| help::reply(context, "slot.top|")),
     },
 ];

@@ -36,7 +36,9 @@ impl Guard {
         }
         match keys {
             PlainKeys::None => {}
-            PlainKeys::One(at) => self.counters.operations.count(|| slot_of(command.arg(at as usize))),
+            PlainKeys::One(at) => {
+                self.counters.operations.count(|| slot_of(command.arg(at as usize)))
+            }
             PlainKeys::Range(range) => return self.batch_passes(command, range),
         }
         true

@@ -23,7 +23,6 @@ pub use settings::{Mode, Settings};
 
 use crate::rules::Dialect;
 use crate::server::config::Store;
-use crate::server::events::Event;
 use crate::server::filter::{ArgBuffer, Filter};
 use crate::server::status::{self, Product};
 use crate::server::{ClientId, ServerCell, lookup};
@@ -108,16 +107,15 @@ impl Guard {
         self.transactions.holds_no_own_command(client, queued)
     }
 
-    /// Keeps up with the server.
-    pub fn hear(&mut self, event: Event) {
-        match event {
-            Event::Disconnected(client) => {
-                self.transactions.remove(client);
-                self.scripts.remove(client);
-            }
-            Event::CommandsChanged => self.catalog = Default::default(),
-            Event::DataReplaced => {}
-        }
+    /// Drops what is known of a client that has gone.
+    pub fn forget_client(&mut self, client: ClientId) {
+        self.transactions.remove(client);
+        self.scripts.remove(client);
+    }
+
+    /// Drops what is known of the server's commands, which have changed.
+    pub fn forget_commands(&mut self) {
+        self.catalog = Default::default();
     }
 
     /// The guard's fields in INFO.

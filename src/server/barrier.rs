@@ -14,10 +14,14 @@ pub fn contain<T>(work: impl FnOnce() -> T) -> Option<T> {
 /// Runs a command's `work`, and replies for it if it fails or panics.
 #[inline]
 pub fn reply_to_errors(context: &Context, work: impl FnOnce() -> Result<(), Error>) {
-    let panicked = || Err(Error::new("internal error in the slot module; see the server log"));
-    if let Err(error) = contain(work).unwrap_or_else(panicked) {
+    if let Err(error) = contain(work).unwrap_or_else(|| Err(internal_error())) {
         context.reply_error(&error);
     }
+}
+
+/// The reply of a command that panicked.
+pub fn internal_error() -> Error {
+    Error::new("internal error in the slot module; see the server log")
 }
 
 /// Sends panic messages to the server's log rather than to its closed stderr.

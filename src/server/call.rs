@@ -16,15 +16,27 @@ pub struct Answer(NonNull<RedisModuleCallReply>);
 /// was renamed.
 pub fn call(command: &CStr, args: &[&[u8]]) -> Option<Answer> {
     let args: Vec<OwnedArg> = args.iter().map(|arg| OwnedArg::new(arg)).collect();
-    // SAFETY: the format "v" takes an array of live strings and its length.
-    let reply = unsafe {
+    // SAFETY: the format "v" takes an array of live strings and its length. The reply is ours.
+    unsafe {
         let run = api!(RedisModule_Call);
-        run(context::detached(), command.as_ptr(), c"v".as_ptr(), args.as_ptr(), args.len())
-    };
-    NonNull::new(reply).map(Answer)
+        Answer::adopt(run(
+            context::detached(),
+            command.as_ptr(),
+            c"v".as_ptr(),
+            args.as_ptr(),
+            args.len(),
+        ))
+    }
 }
 
 impl Answer {
+    /// # Safety
+    ///
+    /// `reply` must be null, or the caller's to free.
+    pub(super) unsafe fn adopt(reply: *mut RedisModuleCallReply) -> Option<Self> {
+        NonNull::new(reply).map(Self)
+    }
+
     /// The whole reply, for reading.
     pub fn root(&self) -> Part<'_> {
         Part(self.0, PhantomData)

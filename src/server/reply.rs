@@ -23,6 +23,8 @@ pub enum Value {
     Nil,
     /// An integer.
     Integer(i64),
+    /// A number with a fraction; in RESP2 a string.
+    Double(f64),
     /// A binary string.
     Bytes(Vec<u8>),
     /// One line of text, which redis-cli shows without quotes.
@@ -110,6 +112,10 @@ impl Context {
                 unsafe { api!(RedisModule_ReplyWithNull)(self.0) };
             }
             Value::Integer(number) => self.reply_integer(*number),
+            Value::Double(number) => {
+                // SAFETY: the context is live.
+                unsafe { api!(RedisModule_ReplyWithDouble)(self.0, *number) };
+            }
             Value::Bytes(bytes) => self.reply_bytes(bytes),
             Value::Line(text) => {
                 // SAFETY: the context is live, and the server copies the C string.

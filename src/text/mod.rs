@@ -4,6 +4,6 @@ mod amount;
 mod escape;
 mod number;
 
-pub use amount::counted;
+pub use amount::{bytes, counted, percent};
 pub use escape::{SHOWN_CHARS, escape, quote};
 pub use number::parse_integer;

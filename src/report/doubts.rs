@@ -1,0 +1,50 @@
+//! What the report cannot know. Any of it keeps the verdict from being READY.
+
+use crate::guard::{Guard, Mode};
+use crate::server::status::Activity;
+use crate::survey::Findings;
+use crate::text::counted;
+
+/// A sentence or two for each gap. `keys_now` is what the databases hold at this moment.
+pub fn list(guard: &Guard, findings: &Findings, keys_now: u64) -> Vec<String> {
+    let (activity, totals) = (Activity::now(), findings.totals);
+    let mut doubts = Vec::new();
+    let mut add = |applies: bool, text: &str| doubts.extend(applies.then(|| text.to_owned()));
+    let is_off = guard.settings.mode == Mode::Off;
+    add(
+        is_off,
+        "The guard is off, so requests go unchecked. Run SLOT.GUARD AUDIT, then your workload.",
+    );
+    add(
+        !is_off && guard.counters.operations.total() + guard.counters.violations == 0,
+        "The guard has seen no traffic. Run your workload, then ask again.",
+    );
+    for (count, noun) in
+        [(guard.unchecked_transactions(), "transaction"), (guard.unchecked_scripts(), "script")]
+    {
+        add(count > 0, &format!("{} went unchecked.", counted(count, noun)));
+    }
+    add(
+        activity.is_replica(),
+        "This is a replica, which sees its primary's writes but not its reads or scripts.",
+    );
+    add(
+        activity.is_cluster_node(),
+        "This is one node of a cluster: the figures leave out the other nodes.",
+    );
+    add(
+        keys_now.abs_diff(totals.keys) > totals.keys / 10,
+        &format!(
+            "The survey saw {}, and now there are {keys_now}. Run SLOT.SURVEY again.",
+            counted(totals.keys, "key")
+        ),
+    );
+    add(
+        totals.estimated_keys > 0,
+        &format!(
+            "MEMORY USAGE was not available for {}, so their sizes are guesses.",
+            counted(totals.estimated_keys, "key")
+        ),
+    );
+    doubts
+}

@@ -1,0 +1,83 @@
+//! Clients that wait for a reply while the server serves the others.
+
+use std::ffi::{c_int, c_void};
+use std::ptr::NonNull;
+
+use redis_module::raw::{self, RedisModuleBlockedClient, RedisModuleCtx, RedisModuleString};
+
+use super::{Context, Error, OK, Value, barrier};
+
+type Answer = Result<Value, Error>;
+
+/// A waiting client. It is released when this is dropped, even if it has disconnected meanwhile.
+pub struct Blocked {
+    handle: NonNull<RedisModuleBlockedClient>,
+    answer: Answer,
+}
+
+impl Context {
+    /// Makes the caller wait, and then the command must not reply. `None` where the caller cannot
+    /// wait: in MULTI, in a script, or if it is another module.
+    pub fn block(&self) -> Option<Blocked> {
+        let forbidding = raw::REDISMODULE_CTX_FLAGS_DENY_BLOCKING
+            | raw::REDISMODULE_CTX_FLAGS_MULTI
+            | raw::REDISMODULE_CTX_FLAGS_LUA;
+        // SAFETY: the context is that of a command, which may block.
+        let handle = unsafe {
+            if api!(RedisModule_GetContextFlags)(self.0) as u32 & forbidding != 0 {
+                return None;
+            }
+            api!(RedisModule_BlockClient)(self.0, Some(reply), Some(interrupted), Some(free), 0)
+        };
+        Some(Blocked { handle: NonNull::new(handle)?, answer: Err(barrier::internal_error()) })
+    }
+}
+
+impl Blocked {
+    /// Ends the wait with `answer`.
+    pub fn answer(mut self, answer: Answer) {
+        self.answer = answer;
+    }
+}
+
+impl Drop for Blocked {
+    fn drop(&mut self) {
+        let answer = Box::new(std::mem::replace(&mut self.answer, Ok(Value::Nil)));
+        // SAFETY: the handle is live until this call. The server hands the box back to `free`.
+        unsafe {
+            api!(RedisModule_UnblockClient)(self.handle.as_ptr(), Box::into_raw(answer).cast())
+        };
+    }
+}
+
+extern "C" fn reply(
+    context: *mut RedisModuleCtx,
+    _: *mut *mut RedisModuleString,
+    _: c_int,
+) -> c_int {
+    let context = Context(context);
+    barrier::reply_to_errors(&context, || {
+        // SAFETY: the data is the box from `drop`, which `free` has not yet been given.
+        let answer =
+            unsafe { &*api!(RedisModule_GetBlockedClientPrivateData)(context.0).cast::<Answer>() };
+        answer.as_ref().map(|value| context.reply(value)).map_err(Error::clone)
+    });
+    OK
+}
+
+/// There is no timeout, but CLIENT UNBLOCK acts as one.
+extern "C" fn interrupted(
+    context: *mut RedisModuleCtx,
+    _: *mut *mut RedisModuleString,
+    _: c_int,
+) -> c_int {
+    barrier::reply_to_errors(&Context(context), || {
+        Err(Error("UNBLOCKED client unblocked via CLIENT UNBLOCK".to_owned()))
+    });
+    OK
+}
+
+unsafe extern "C" fn free(_: *mut RedisModuleCtx, answer: *mut c_void) {
+    // SAFETY: the data is the box from `drop`, and the server hands it back once.
+    barrier::contain(|| drop(unsafe { Box::from_raw(answer.cast::<Answer>()) }));
+}
