@@ -156,3 +156,31 @@ fn a_clean_command_allocates_nothing() {
     assert_eq!(client.allocations_during(traffic), 0);
     assert_eq!(client.counter("operations"), 10);
 }
+
+#[test]
+fn commands_with_hundreds_of_keys_are_judged_alike_and_leak_nothing() {
+    let twins = Twins::start("");
+    let keys = |last: &str| (1..600).map(|n| format!("{{a}}{n} ")).collect::<String>() + last;
+    for shape in [
+        "ZUNION 600 @",
+        "ZUNION 600x @",
+        "ZUNIONSTORE {a} 600 @",
+        "ZUNION 599 @",
+        "EVAL 'return 1' 600 @",
+        "EVAL 'return 1' 0 @",
+        "COMPANION.ENDS @",
+    ] {
+        for last in ["{a}", "b"] {
+            twins.agree(&[], &request(&shape.replace('@', &keys(last))));
+        }
+    }
+    let mut client = twins.guarded.connect();
+    assert_eq!(client.counter("refused"), 5);
+    let union = request(&format!("ZUNION 600 {}", keys("{a}")));
+    let mut memory_after = |calls| {
+        (0..calls).for_each(|_| _ = client.call(&union));
+        client.info_number("memory", "used_memory")
+    };
+    let (first, last) = (memory_after(10), memory_after(1000));
+    assert!(last - first < 500_000, "{first} grew to {last}");
+}

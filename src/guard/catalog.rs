@@ -6,7 +6,7 @@ use std::rc::Rc;
 use crate::rules::{KeyPositions, Request, Role};
 use crate::server::Arg;
 use crate::server::command::fits_arity;
-use crate::server::lookup::{self, KeyList, Malformed};
+use crate::server::lookup::{self, Keyless, key_positions};
 
 /// Far more than a server has; a bound all the same, since clients choose the spellings.
 const MOST_NAMES: usize = 4096;
@@ -58,16 +58,16 @@ impl Spec {
         &self,
         args: &[Arg],
         work: impl FnOnce(Request<Arg>) -> R,
-    ) -> Result<R, Malformed> {
+    ) -> Result<R, Keyless> {
         if !fits_arity(self.arity, args.len()) {
-            return Err(Malformed::Arity);
+            return Err(Keyless::Arity);
         }
         let list;
         let positions = match self.key_range {
             Some(range) => KeyPositions::from_range(range, args.len()),
             None => {
-                list = KeyList::of(args)?;
-                KeyPositions::Listed(list.positions().iter())
+                list = key_positions(args)?;
+                KeyPositions::Listed(list.iter())
             }
         };
         Ok(work(Request::new(&self.name, self.role, args, positions)))
@@ -167,7 +167,7 @@ impl Catalog {
     }
 
     fn learn(&mut self, args: &[Arg]) -> Option<Rc<Spec>> {
-        if matches!(KeyList::of(&args[..1]), Err(Malformed::Unknown)) {
+        if matches!(key_positions(&args[..1]), Err(Keyless::Unknown)) {
             return None;
         }
         if self.by_name.len() == MOST_NAMES {

@@ -4,7 +4,7 @@ use super::Guard;
 use crate::hashing::Slot;
 use crate::rules::{Evidence, Key, Nesting, Role, Scope, Violation, advise, judge};
 use crate::server::command::{Command, fits_arity};
-use crate::server::lookup::{self, Malformed};
+use crate::server::lookup::{self, Keyless};
 use crate::server::{Arg, Error};
 use crate::text::quote;
 
@@ -64,9 +64,12 @@ impl Guard {
                 run.keys.extend(request.positions().map(|position| args[position].bytes()));
                 anchor = anchor.take().or_else(|| run.keys.first().map(|key| Key::new(key)));
             });
-            examined.map_err(|malformed| match malformed {
-                Malformed::Unknown => unknown("command", &args[0]),
-                Malformed::Arity => Command::arity_error(&spec.name),
+            examined.map_err(|reason| match reason {
+                Keyless::Unknown => unknown("command", &args[0]),
+                Keyless::Arity => Command::arity_error(&spec.name),
+                Keyless::Undisclosed => {
+                    Error::new("the keys of so long a command cannot be found without COMMAND")
+                }
             })?;
         }
         run.slot = anchor.map(|anchor| anchor.slot);

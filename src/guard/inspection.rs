@@ -8,6 +8,7 @@ use super::{GUARD, Guard, refusal};
 use crate::hashing::{CROSSSLOT, slot_of};
 use crate::rules::{Bound, Excerpt, Key, KeyPositions, Nesting, Request, Role, Scope, Span, judge};
 use crate::server::filter::{Inspector, Intercepted};
+use crate::server::lookup::Keyless;
 use crate::server::status::Activity;
 use crate::server::{Arg, clients};
 
@@ -65,7 +66,12 @@ impl Guard {
                 self.begin_exec(origin, activity);
                 return None;
             }
-            spec.with_request(args, |request| self.examine(request, origin, activity)).ok()?
+            let examined =
+                spec.with_request(args, |request| self.examine(request, origin, activity));
+            if examined == Err(Keyless::Undisclosed) {
+                self.transactions.doubt_all();
+            }
+            examined.ok()?
         });
         self.arg_buffer = buffer;
         rewrite

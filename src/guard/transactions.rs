@@ -129,6 +129,11 @@ impl Transactions {
         }
     }
 
+    /// Gives up on the keys so far of every transaction.
+    pub fn doubt_all(&mut self) {
+        self.by_client.values_mut().for_each(Transaction::forget_keys);
+    }
+
     /// Follows any well-formed command but EXEC.
     pub fn follow(
         &mut self,

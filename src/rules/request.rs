@@ -90,7 +90,7 @@ pub enum KeyPositions<'a> {
         step: usize,
     },
     /// As the server listed them.
-    Listed(std::slice::Iter<'a, i32>),
+    Listed(std::slice::Iter<'a, usize>),
 }
 
 impl KeyPositions<'_> {
@@ -117,7 +117,7 @@ impl Iterator for KeyPositions<'_> {
             Self::Range { next, end, step } => {
                 (next < end).then(|| std::mem::replace(next, *next + *step))
             }
-            Self::Listed(positions) => positions.next().map(|&position| position as usize),
+            Self::Listed(positions) => positions.next().copied(),
         }
     }
 }

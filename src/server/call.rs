@@ -7,7 +7,7 @@ use std::ptr::NonNull;
 use redis_module::raw::{self, RedisModuleCallReply};
 
 use super::arg::OwnedArg;
-use super::{context, slice_or_empty};
+use super::{Arg, context, slice_or_empty};
 
 /// The reply to a call.
 pub struct Answer(NonNull<RedisModuleCallReply>);
@@ -29,11 +29,29 @@ pub fn call(command: &CStr, args: &[&[u8]]) -> Option<Answer> {
     }
 }
 
+/// Like [`call`], with a subcommand and then arguments that the server has already.
+pub fn call_with(command: &CStr, subcommand: &CStr, args: &[Arg]) -> Option<Answer> {
+    // SAFETY: the format "cv" takes a C string, an array of live strings and its length. The reply
+    // is ours.
+    unsafe {
+        let (run, format) = (api!(RedisModule_Call), c"cv".as_ptr());
+        let (command, subcommand) = (command.as_ptr(), subcommand.as_ptr());
+        Answer::adopt(run(
+            context::detached(),
+            command,
+            format,
+            subcommand,
+            args.as_ptr(),
+            args.len(),
+        ))
+    }
+}
+
 impl Answer {
     /// # Safety
     ///
     /// `reply` must be null, or the caller's to free.
-    pub(super) unsafe fn adopt(reply: *mut RedisModuleCallReply) -> Option<Self> {
+    unsafe fn adopt(reply: *mut RedisModuleCallReply) -> Option<Self> {
         NonNull::new(reply).map(Self)
     }
 

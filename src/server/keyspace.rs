@@ -7,10 +7,9 @@ use redis_module::raw::{
     self, RedisModuleCtx, RedisModuleKey, RedisModuleScanCursor, RedisModuleString,
 };
 
-use super::arg::bytes_of;
-use super::call::Answer;
+use super::call::call_with;
 use super::context::detached;
-use super::{OK, barrier};
+use super::{Arg, OK, barrier};
 
 /// The number and size of each database that has keys.
 pub fn database_sizes() -> Vec<(c_int, u64)> {
@@ -25,9 +24,9 @@ fn select(database: c_int) -> bool {
     unsafe { api!(RedisModule_SelectDb)(detached(), database) == OK }
 }
 
-/// A key that a scan is at.
+/// A key that a scan is at. It is only ever lent out, for the scan's callback.
 pub struct ScannedKey {
-    name: *mut RedisModuleString,
+    name: Arg,
     /// The server may withhold it.
     handle: *mut RedisModuleKey,
 }
@@ -36,8 +35,7 @@ impl ScannedKey {
     /// Its name.
     #[inline]
     pub fn name(&self) -> &[u8] {
-        // SAFETY: the name is live during the scan's callback, for which `self` is lent.
-        unsafe { bytes_of(self.name) }
+        self.name.bytes()
     }
 
     /// Whether its value is a string.
@@ -59,17 +57,7 @@ impl ScannedKey {
     /// What MEMORY USAGE says. `None` if MEMORY was renamed, or if a cluster would redirect the
     /// call, as it does on a replica.
     pub fn memory_usage(&self) -> Option<u64> {
-        // SAFETY: the format "cs" takes a C string and a live string. The reply is ours.
-        let answer = unsafe {
-            let call = api!(RedisModule_Call);
-            Answer::adopt(call(
-                detached(),
-                c"memory".as_ptr(),
-                c"cs".as_ptr(),
-                c"usage".as_ptr(),
-                self.name,
-            ))
-        };
+        let answer = call_with(c"memory", c"usage", std::slice::from_ref(&self.name));
         answer?.root().integer()?.try_into().ok()
     }
 }
@@ -97,6 +85,7 @@ impl Scan {
             handle: *mut RedisModuleKey,
             visit: *mut c_void,
         ) {
+            let Some(name) = NonNull::new(name).map(Arg) else { return };
             // SAFETY: `visit` is the closure that `step` lent for this scan.
             barrier::contain(|| unsafe { (*visit.cast::<F>())(&ScannedKey { name, handle }) });
         }

@@ -3,10 +3,10 @@
 use std::ffi::c_int;
 use std::io;
 
+use super::Arg;
 use super::arg::OwnedArg;
-use super::call::call;
+use super::call::{call, call_with};
 use super::context::detached;
-use super::{Arg, slice_or_empty};
 
 /// A command's entry in COMMAND INFO.
 pub struct CommandInfo {
@@ -38,61 +38,70 @@ pub fn command_info(name: &[u8]) -> Option<CommandInfo> {
 /// Whether the server has a command that goes by `name`.
 pub fn command_exists(name: &str) -> bool {
     let name = OwnedArg::new(name.as_bytes());
-    !matches!(KeyList::of(std::slice::from_ref(&name)), Err(Malformed::Unknown))
+    !matches!(key_positions(std::slice::from_ref(&name)), Err(Keyless::Unknown))
 }
 
-/// Why the server would not get as far as a command's keys.
+/// Why a command's keys cannot be given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Malformed {
+pub enum Keyless {
     /// There is no such command or subcommand.
     Unknown,
     /// It has too few or too many arguments.
     Arity,
+    /// It is long, and COMMAND was renamed.
+    Undisclosed,
 }
 
-/// The positions of a command's keys, found as cluster mode finds them.
-pub struct KeyList {
-    start: *mut c_int,
-    count: usize,
+/// From 7.0 the API leaks its working array whenever a command has more keys than this.
+const MOST_KEYS_WITHOUT_LEAK: usize = 256;
+
+/// The positions of the keys of `args`, which start with the name, found as cluster mode finds them.
+///
+/// Shard channels are left out, and the arity is checked only for commands that can have keys.
+pub fn key_positions(args: &[Arg]) -> Result<Vec<usize>, Keyless> {
+    let leaks = optional_api!(RedisModule_GetCommandKeysWithFlags).is_some();
+    match args.len() {
+        0 => Err(Keyless::Unknown),
+        count if leaks && count > MOST_KEYS_WITHOUT_LEAK => positions_from_names(args),
+        _ => positions_from_api(args),
+    }
 }
 
-impl KeyList {
-    /// Asks the server about `args`, which start with the name. Shard channels are left out, and
-    /// the arity is checked only for commands that can have keys.
-    pub fn of(args: &[Arg]) -> Result<Self, Malformed> {
-        if args.is_empty() {
-            return Err(Malformed::Unknown);
-        }
-        let mut count = 0;
-        // SAFETY: `Arg` is transparent over a live string, and the server only reads the array.
-        let start = unsafe {
-            let argv = args.as_ptr().cast_mut().cast();
-            api!(RedisModule_GetCommandKeys)(detached(), argv, args.len() as c_int, &mut count)
-        };
+fn positions_from_api(args: &[Arg]) -> Result<Vec<usize>, Keyless> {
+    let mut count = 0;
+    // SAFETY: `Arg` is transparent over a live string, and the server only reads the array.
+    let start = unsafe {
+        let argv = args.as_ptr().cast_mut().cast();
+        api!(RedisModule_GetCommandKeys)(detached(), argv, args.len() as c_int, &mut count)
+    };
+    if start.is_null() {
         // The server sets errno whenever it returns null: to 0 for a command without keys.
-        match start.is_null().then(|| io::Error::last_os_error().raw_os_error()).flatten() {
-            Some(libc::ENOENT) => Err(Malformed::Unknown),
-            Some(libc::EINVAL) => Err(Malformed::Arity),
-            _ => {
-                let list = Self { start, count: count as usize };
-                // Another module's key callback can name any position.
-                let valid =
-                    list.positions().iter().all(|&at| (0..args.len() as c_int).contains(&at));
-                if valid { Ok(list) } else { Err(Malformed::Arity) }
-            }
-        }
+        return match io::Error::last_os_error().raw_os_error() {
+            Some(libc::ENOENT) => Err(Keyless::Unknown),
+            Some(libc::EINVAL) => Err(Keyless::Arity),
+            _ => Ok(Vec::new()),
+        };
     }
-
-    /// The positions, each within the arguments.
-    pub fn positions(&self) -> &[c_int] {
-        // SAFETY: the array is ours until `self` is dropped.
-        unsafe { slice_or_empty(self.start, self.count) }
+    // Another module's key callback can name any position.
+    let checked =
+        |&at| usize::try_from(at).ok().filter(|&at| at < args.len()).ok_or(Keyless::Arity);
+    // SAFETY: the server allocated `count` positions, for us to free.
+    unsafe {
+        let positions =
+            std::slice::from_raw_parts(start, count as usize).iter().map(checked).collect();
+        api!(RedisModule_Free)(start.cast());
+        positions
     }
 }
 
-impl Drop for KeyList {
-    fn drop(&mut self) {
-        // SAFETY: the server allocated the array for us to free, and takes null.
-        unsafe { api!(RedisModule_Free)(self.start.cast()) }
-    }
+/// COMMAND GETKEYS gives names. Any argument with the same bytes serves as a key's position, and
+/// the search for each goes on from the last, since keys come in a few ascending runs.
+fn positions_from_names(args: &[Arg]) -> Result<Vec<usize>, Keyless> {
+    let answer = call_with(c"COMMAND", c"GETKEYS", args).ok_or(Keyless::Undisclosed)?;
+    let mut last = 0;
+    let locate = |name: &[u8]| {
+        last = (last + 1..args.len()).chain(0..=last).find(|&at| args[at].bytes() == name)?;
+        Some(last)
+    };
+    Ok(answer.root().elements().filter_map(|name| name.bytes()).filter_map(locate).collect())
 }
