@@ -36,12 +36,15 @@ fn survey_time(server: &Server) -> f64 {
     milliseconds(|| _ = client.ok("SLOT.SURVEY"))
 }
 
-fn against_memkeys(label: &str, target: Target, server: &Server) {
+/// One round only: redis-cli takes up to a minute.
+fn against_memkeys(server: &Server) {
     let mut memkeys = redis_cli();
     memkeys.args(["-p", &server.port.to_string(), "--memkeys"]).stdout(Stdio::null());
-    compare(label, target, 3, "ms", |is_memkeys| match is_memkeys {
-        true => milliseconds(|| assert!(memkeys.status().unwrap().success())),
-        false => survey_time(server),
+    compare("--memkeys over a survey, 1M strings", Target::AtLeast(20.0), 1, "ms", |is_memkeys| {
+        match is_memkeys {
+            true => milliseconds(|| assert!(memkeys.status().unwrap().success())),
+            false => survey_time(server),
+        }
     });
 }
 
@@ -76,14 +79,14 @@ fn module_megabytes(mut client: Client) -> f64 {
 }
 
 pub fn run() {
-    against_memkeys(
-        "--memkeys over a survey, 1M small hashes",
-        Target::None,
-        &filled(1_000_000, HASHES),
-    );
     let small = filled(1_000_000, STRINGS);
-    against_memkeys("--memkeys over a survey, 1M strings", Target::AtLeast(20.0), &small);
+    against_memkeys(&small);
     ping_meanwhile(&small);
+    let hashes = filled(1_000_000, HASHES);
+    compare("survey of 1M small hashes over 1M strings", Target::None, 3, "ms", |is_hashes| {
+        survey_time(if is_hashes { &hashes } else { &small })
+    });
+    drop(hashes);
     let large = filled(10_000_000, STRINGS);
     compare("survey of 10M strings over 1M", Target::None, 3, "ms", |is_large| {
         survey_time(if is_large { &large } else { &small })

@@ -12,6 +12,9 @@
 //! - `text`: escaping and number parsing (pure)
 
 mod commands;
+#[cfg(test)]
+#[path = "../tests/support/fuzz.rs"]
+mod fuzz;
 mod guard;
 pub mod hashing;
 mod report;

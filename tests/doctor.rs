@@ -33,8 +33,8 @@ fn is_ready_only_when_it_has_seen_clean_traffic_whole() {
     client.ok("SLOT.GUARD AUDIT");
     assert_says(&report(&server, ""), "UNKNOWN", &["no traffic"]);
     client.run_all("DEBUG POPULATE 5000; GET a");
-    assert_says(&report(&server, ""), "UNKNOWN", &["saw 0 keys", "Run SLOT.SURVEY again"]);
-    client.ok("SLOT.SURVEY");
+    let queued = client.run_all("MULTI; SLOT.DOCTOR; EXEC")[2][0].texts().join(" ");
+    assert_says(&queued, "UNKNOWN", &["saw 0 keys", "Run SLOT.SURVEY again"]);
     let healthy = report(&server, "");
     assert_says(&healthy, "READY", &["5,000 keys", "Even split", "5461-10922 33% ####"]);
     assert!(!healthy.contains("Hot spots") && !healthy.contains("Not known"), "{healthy}");
@@ -46,13 +46,15 @@ fn is_ready_only_when_it_has_seen_clean_traffic_whole() {
 fn gives_the_worst_violations_with_repairs_and_keys_outside_database_0() {
     let server = Server::with_module("guard audit");
     let mut client = server.connect();
-    client.pipeline(vec![request("RPOPLPUSH jobs:mail:wait jobs:mail:active"); 5]);
-    client.run_all("SELECT 2; SET a 1; MGET a b; DEL a:x b:x");
+    client.pipeline(vec![request("RPOPLPUSH jobs:mail:wait jobs:mail:active"); 4]);
+    client.run_all(
+        "SINTER jobs:mail:done jobs:mail:due; SELECT 2; SET c 1; MGET a b; DEL a b; SDIFF a b",
+    );
     let parts = [
-        "8 violations, and 1 key outside database 0",
+        "9 violations, and 1 key outside database 0",
         "5x crossslot: RPOPLPUSH",
-        "jobs:{mail}:wait",
-        "1 more kind",
+        r#"and 1 more kind like it Fix: Start these keys with "jobs:{mail}" instead of "jobs:mail"."#,
+        "And 1 more repair",
     ];
     assert_says(&report(&server, ""), "WOULD BREAK", &parts);
 }

@@ -22,7 +22,7 @@ fn an_entry_names_the_command_the_keys_and_the_client_but_no_value() {
     let log = client.ok("SLOT.LOG GET");
     let entry = &log[0];
     let fields =
-        "rule command count context patterns keys client first-seen last-seen advice script";
+        "rule command count context patterns keys client first-seen last-seen advice repair script";
     assert_eq!(entry.names().join(" "), fields);
     assert_eq!(
         ["rule", "command", "context"].map(|name| entry[name].text()),

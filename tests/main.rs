@@ -1,9 +1,11 @@
 //! Integration tests against real servers: one module per capability.
 
 mod advice;
+mod client_library;
 mod differential;
 mod doctor;
 mod explain;
+mod fuzz;
 mod harmless;
 mod loading;
 mod log;
@@ -12,6 +14,7 @@ mod plan;
 mod scripts;
 mod settings;
 mod slots;
+mod soak;
 mod support;
 mod survey;
 mod transactions;

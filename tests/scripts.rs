@@ -92,8 +92,7 @@ fn only_the_offending_call_fails_and_the_log_names_the_script() {
 
 #[test]
 fn the_other_rules_hold_inside_scripts() {
-    let (server, cluster) =
-        (Server::with_module("guard enforce"), Cluster::single(Server::builder()));
+    let Twins { guarded: server, cluster } = Twins::start("");
     for call in ["'SELECT', 1", "'SORT', KEYS[1], 'BY', 'w*'", "'MGET', KEYS[1], 'b'"] {
         let script = format!("return redis.pcall({call})");
         let [ours, real] = [server.connect(), cluster.connect()]
@@ -116,8 +115,7 @@ fn scripts_queued_in_multi_are_held_to_the_transactions_slot() {
 
 #[test]
 fn no_cluster_scripts_and_functions_get_a_clusters_error() {
-    let (server, cluster) =
-        (Server::with_module("guard enforce"), Cluster::single(Server::builder()));
+    let Twins { guarded: server, cluster } = Twins::start("");
     let mut clients = [server.connect(), cluster.connect()];
     let mut agree = |args: &[&str]| {
         let [ours, real] = clients.each_mut().map(|client| client.call(args));
@@ -129,6 +127,7 @@ fn no_cluster_scripts_and_functions_get_a_clusters_error() {
     for line in ["flags=no-cluster,nonsense", "flags=no-writes", "flags=no-cluster x", "flags="] {
         agree(&["EVAL", &format!("#!lua {line}\nreturn 1"), "0"]);
     }
+    agree(&["EVAL", "#!lua flags=\"no-cluster\"\nreturn 1", "0"]);
     agree(&["EVAL", "#!LUA flags=no-cluster\nreturn 1", "0"]);
     agree(&["EVAL", "return '#!lua flags=no-cluster'", "0"]);
     agree(&["EVAL", flagged, "9"]);
@@ -140,6 +139,10 @@ fn no_cluster_scripts_and_functions_get_a_clusters_error() {
     let digest = agree(&["SCRIPT", "LOAD", flagged]).text().to_owned();
     assert_eq!(agree(&["EVALSHA", &digest, "0"]), reply);
     assert_eq!(agree(&["EVALSHA_RO", &digest.to_uppercase(), "0"]), reply);
+    // A cluster compiles a script before it reads its flags.
+    let broken = ["EVAL", "#!lua flags=no-cluster\nnonsense", "0"];
+    assert_eq!(server.connect().call(&broken), reply);
+    cluster.connect().call(&broken).assert_error("Error compiling script");
     agree(&["SCRIPT", "FLUSH"]);
     agree(&["EVALSHA", &digest, "0"]).assert_error("NOSCRIPT");
 

@@ -45,7 +45,8 @@ fn entry_map(entry: &Entry) -> Value {
         ("client", entry.example.client.as_deref().into()),
         ("first-seen", entry.first_seen.into()),
         ("last-seen", entry.last_seen.into()),
-        ("advice", entry.example.advice.as_str().into()),
+        ("advice", entry.example.advice.text.as_str().into()),
+        ("repair", entry.example.advice.common_repair.as_deref().into()),
         ("script", entry.example.script.as_ref().map(Excerpt::bytes).into()),
     ])
 }
@@ -76,7 +77,7 @@ pub fn log_assert(context: &Context, _: &[Arg]) -> Outcome {
                     " The most frequent, seen {}: {}. {}",
                     counted(worst.count, "time"),
                     worst.summary(),
-                    worst.example.advice
+                    worst.example.advice.text
                 )
             });
             Err(Error::new(format_args!(

@@ -4,8 +4,8 @@ use super::{parse, planning};
 use crate::guard::GUARD;
 use crate::report;
 use crate::server::command::Outcome;
-use crate::server::{Arg, Context, Error, Value};
-use crate::survey::{Continuation, SURVEYOR, Status, Surveyor};
+use crate::server::{Arg, Context, Error, Value, keyspace};
+use crate::survey::{Findings, SURVEYOR, State, Status, Surveyor};
 
 #[derive(Clone, Copy)]
 enum Step {
@@ -17,10 +17,10 @@ enum Step {
 /// `SLOT.SURVEY [ASYNC|STATUS|STOP]`
 pub fn survey(context: &Context, args: &[Arg]) -> Outcome {
     let Some(word) = parse::optional(args, "slot.survey")? else {
-        return survey_then(
-            context,
-            Box::new(|surveyor| Ok(Value::Map(fields(surveyor.status())))),
-        );
+        let client = context.block().ok_or_else(cannot_wait)?;
+        let reply = |surveyor: &Surveyor| Ok(Value::Map(fields(surveyor.status())));
+        SURVEYOR.with(|surveyor| surveyor.start(Some((client, Box::new(reply)))));
+        return Ok(());
     };
     let steps = [("async", Step::Async), ("status", Step::Status), ("stop", Step::Stop)];
     let step = parse::word(word, "option", &steps)?;
@@ -60,23 +60,30 @@ fn fields(status: Status) -> Vec<(&'static str, Value)> {
 pub fn doctor(context: &Context, args: &[Arg]) -> Outcome {
     let nodes = parse::optional(args, "slot.doctor")?.map_or(Ok(3), planning::node_count)?;
     let report = move |surveyor: &Surveyor| {
-        let findings = surveyor.findings()?;
-        Some(Value::lines(GUARD.with(|guard| report::doctor(guard, findings, nodes))))
+        let findings = surveyor.findings().ok_or_else(cannot_wait)?;
+        Ok(Value::lines(GUARD.with(|guard| report::doctor(guard, findings, nodes))))
     };
-    if let Some(report) = SURVEYOR.with(|surveyor| report(surveyor)) {
-        context.reply(&report);
-        return Ok(());
-    }
-    let stopped = || Error::new("SLOT.SURVEY STOP ended the survey that the report needs");
-    survey_then(context, Box::new(move |surveyor| report(surveyor).ok_or_else(stopped)))
+    let is_current = |findings: &Findings| !findings.are_outdated_by(keyspace::key_count());
+    SURVEYOR.with(|surveyor| {
+        if !surveyor.findings().is_some_and(is_current)
+            && let Some(client) = context.block()
+        {
+            let unless_stopped = move |surveyor: &Surveyor| match surveyor.status().state {
+                State::Stopped => {
+                    Err(Error::new("SLOT.SURVEY STOP ended the survey that the report needs"))
+                }
+                _ => report(surveyor),
+            };
+            surveyor.start(Some((client, Box::new(unless_stopped))));
+        } else {
+            context.reply(&report(surveyor)?);
+        }
+        Ok(())
+    })
 }
 
-fn survey_then(context: &Context, then: Continuation) -> Outcome {
-    let client = context.block().ok_or_else(|| {
-        Error::new(
-            "cannot wait for a survey in MULTI or a script: run SLOT.SURVEY ASYNC, and follow it with SLOT.SURVEY STATUS",
-        )
-    })?;
-    SURVEYOR.with(|surveyor| surveyor.start(Some((client, then))));
-    Ok(())
+fn cannot_wait() -> Error {
+    Error::new(
+        "cannot wait for a survey in MULTI or a script: run SLOT.SURVEY ASYNC, and follow it with SLOT.SURVEY STATUS",
+    )
 }

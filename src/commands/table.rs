@@ -173,7 +173,7 @@ pub static COMMANDS: &[Command] = &[
         class: Class::Admin,
         params: &[Param::integer("nodes").optional()],
         summary: "Report what would break on a cluster, how to fix it, and the load per node.",
-        complexity: "That of SLOT.SURVEY if there is no survey, else O(N) in the number of slots",
+        complexity: "That of SLOT.SURVEY if it needs one, else O(N) in the number of slots",
         since: "0.1.0",
         action: Run(survey::doctor),
     },

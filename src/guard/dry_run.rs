@@ -83,7 +83,7 @@ impl Guard {
             Refusal {
                 index,
                 violation,
-                advice: advise(&spec.name, violation.rule, nesting, &evidence, &self.dialect),
+                advice: advise(&spec.name, violation.rule, nesting, &evidence, &self.dialect).text,
             }
         });
         Ok(run)

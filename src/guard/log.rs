@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use crate::hashing::pattern_of;
-use crate::rules::{Evidence, Excerpt, Nesting, Request, Rule, Scope, Violation};
+use crate::rules::{Advice, Evidence, Excerpt, Nesting, Request, Rule, Scope, Violation};
 use crate::text::{SHOWN_CHARS, escape};
 
 const MOST_PATTERNS: usize = 8;
@@ -64,7 +64,7 @@ pub struct Example {
     /// Its keys.
     pub evidence: Evidence,
     /// How to repair it.
-    pub advice: String,
+    pub advice: Advice,
     /// Who sent it, if known.
     pub client: Option<String>,
     /// The script that made the call, if known.

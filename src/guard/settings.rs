@@ -189,3 +189,34 @@ fn allow_list(
     }
     Ok(names)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fuzz::Fuzzer;
+
+    #[test]
+    fn fuzz_settings_fail_cleanly_or_read_back_the_same() {
+        let words = "guard guard-allow guard-detail log-max-len slot.guard GUARD off Audit ENFORCE yes NO \
+                     mget DEL json.mget database script-keys 0 7 100000 100001 -1 , ' \"";
+        let is_command = |name: &str| ["mget", "del"].contains(&name);
+        let (mut fuzzer, mut accepted) = (Fuzzer::new(words), 0);
+        for _ in 0..Fuzzer::rounds(200_000) {
+            let args = fuzzer.words(1..5);
+            let Ok(mut settings) = Settings::from_arguments(&args, is_command)
+                .inspect_err(|reason| assert!(Fuzzer::is_one_short_line(reason), "{reason}"))
+            else {
+                continue;
+            };
+            accepted += 1;
+            let before = settings.clone();
+            for name in Settings::NAMES {
+                settings.set(name, before.get(name).as_bytes(), is_command).unwrap();
+                let mut changed = before.clone();
+                assert!(changed.set(name, &fuzzer.word(), is_command).is_ok() || changed == before);
+            }
+            assert_eq!(settings, before);
+        }
+        assert!(accepted > 200);
+    }
+}

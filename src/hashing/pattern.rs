@@ -113,6 +113,7 @@ fn is_random(token: &[u8]) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::fuzz::Fuzzer;
 
     #[test]
     fn replaces_ids_and_keeps_names() {
@@ -133,6 +134,18 @@ mod tests {
             ("", ""),
         ] {
             assert_eq!(String::from_utf8(pattern_of(key.as_bytes())).unwrap(), pattern);
+        }
+    }
+
+    #[test]
+    fn fuzz_patterns_are_short_and_hold_no_digits() {
+        let words = "user : - _ / = + { } * 17 123e4567-e89b-12d3-a456-426614174000 V1StGXR8 Z5jdHi6B Order ID deadbeef";
+        let mut fuzzer = Fuzzer::new(words);
+        for _ in 0..Fuzzer::rounds(50_000) {
+            let key = fuzzer.words(0..40).concat();
+            let pattern = pattern_of(&key);
+            assert!(pattern.len() <= PATTERN_BYTES.min(key.len()), "{}", key.escape_ascii());
+            assert!(!pattern.iter().any(u8::is_ascii_digit), "{}", key.escape_ascii());
         }
     }
 

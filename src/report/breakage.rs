@@ -1,10 +1,21 @@
-//! What a cluster would refuse, with the repairs.
+//! What a cluster would refuse, by repair: one library often breaks in dozens of ways that a
+//! single change to its key names cures.
+
+use std::cmp::Reverse;
+use std::collections::HashMap;
 
 use super::page::Page;
-use crate::guard::Guard;
+use crate::guard::{Entry, Guard};
 use crate::text::counted;
 
-const MOST_ENTRIES: usize = 3;
+const MOST_REPAIRS: usize = 4;
+
+/// The entries that one repair cures.
+struct Group<'a> {
+    worst: &'a Entry,
+    entries: u64,
+    violations: u64,
+}
 
 /// All of it in one phrase, if there is any.
 pub fn summary(guard: &Guard, stray_keys: u64) -> Option<String> {
@@ -18,18 +29,34 @@ pub fn summary(guard: &Guard, stray_keys: u64) -> Option<String> {
 
 /// Adds the section, if there is anything to say.
 pub fn write(page: &mut Page, guard: &Guard, stray_keys: u64) {
-    if guard.log.len() == 0 && stray_keys == 0 {
+    let groups = group_by_repair(guard);
+    if groups.is_empty() && stray_keys == 0 {
         return;
     }
     page.heading("What breaks");
-    for entry in guard.log.entries().take(MOST_ENTRIES) {
-        page.paragraph("- ", &format!("{}x {}", entry.count, entry.summary()), 2);
-        page.paragraph("  Fix: ", &entry.example.advice, 4);
-    }
-    if let more @ 1.. = guard.log.len().saturating_sub(MOST_ENTRIES) {
+    for group in groups.iter().take(MOST_REPAIRS) {
+        let others = match group.entries - 1 {
+            0 => String::new(),
+            count => format!(", and {} like it", counted(count, "more kind")),
+        };
         page.paragraph(
             "- ",
-            &format!("And {}: see SLOT.LOG GET -1.", counted(more as u64, "more kind")),
+            &format!("{}x {}{others}", group.violations, group.worst.summary()),
+            2,
+        );
+        page.paragraph("  Fix: ", group.worst.example.advice.gist(), 3);
+    }
+    if let more @ 1.. = groups.len().saturating_sub(MOST_REPAIRS) {
+        page.paragraph(
+            "- ",
+            &format!("And {}: see SLOT.LOG GET -1.", counted(more as u64, "more repair")),
+            1,
+        );
+    }
+    if groups.iter().any(|group| group.worst.example.advice.common_repair.is_some()) {
+        page.paragraph(
+            "  Tip: ",
+            "If a library names the keys, put a tag in its prefix option. They then share a node.",
             1,
         );
     }
@@ -42,4 +69,18 @@ pub fn write(page: &mut Page, guard: &Guard, stray_keys: u64) {
         );
         page.paragraph("  Fix: ", "Move each to database 0, with a prefix to keep it apart.", 1);
     }
+}
+
+fn group_by_repair(guard: &Guard) -> Vec<Group<'_>> {
+    let (mut groups, mut by_repair) = (Vec::new(), HashMap::new());
+    for entry in guard.log.entries() {
+        let index = *by_repair.entry(entry.example.advice.gist()).or_insert_with(|| {
+            groups.push(Group { worst: entry, entries: 0, violations: 0 });
+            groups.len() - 1
+        });
+        groups[index].entries += 1;
+        groups[index].violations += entry.count;
+    }
+    groups.sort_by_key(|group| Reverse(group.violations));
+    groups
 }

@@ -1,13 +1,14 @@
 //! What the report cannot know. Any of it keeps the verdict from being READY.
 
 use crate::guard::{Guard, Mode};
+use crate::server::keyspace;
 use crate::server::status::Activity;
 use crate::survey::Findings;
 use crate::text::counted;
 
-/// A sentence or two for each gap. `keys_now` is what the databases hold at this moment.
-pub fn list(guard: &Guard, findings: &Findings, keys_now: u64) -> Vec<String> {
-    let (activity, totals) = (Activity::now(), findings.totals);
+/// A sentence or two for each gap.
+pub fn list(guard: &Guard, findings: &Findings) -> Vec<String> {
+    let (activity, totals, keys_now) = (Activity::now(), findings.totals, keyspace::key_count());
     let mut doubts = Vec::new();
     let mut add = |applies: bool, text: &str| doubts.extend(applies.then(|| text.to_owned()));
     let is_off = guard.settings.mode == Mode::Off;
@@ -33,7 +34,7 @@ pub fn list(guard: &Guard, findings: &Findings, keys_now: u64) -> Vec<String> {
         "This is one node of a cluster: the figures leave out the other nodes.",
     );
     add(
-        keys_now.abs_diff(totals.keys) > totals.keys / 10,
+        findings.are_outdated_by(keys_now),
         &format!(
             "The survey saw {}, and now there are {keys_now}. Run SLOT.SURVEY again.",
             counted(totals.keys, "key")

@@ -18,7 +18,7 @@ pub fn doctor(guard: &mut Guard, findings: &Findings, nodes: usize) -> Vec<Strin
     let balance =
         Balance::new(Loads { findings: Some(findings), operations: &operations }, findings, nodes);
     let databases = keyspace::database_sizes();
-    let doubts = doubts::list(guard, findings, databases.iter().map(|&(_, size)| size).sum());
+    let doubts = doubts::list(guard, findings);
     let stray_keys =
         databases.iter().filter(|&&(index, _)| index != 0).map(|&(_, size)| size).sum();
 

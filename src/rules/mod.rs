@@ -14,7 +14,7 @@ mod script;
 mod sort;
 mod violation;
 
-pub use advice::advise;
+pub use advice::{Advice, advise};
 pub use dialect::Dialect;
 pub use evidence::Evidence;
 pub use judge::{Bound, Scope, judge};

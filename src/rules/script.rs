@@ -12,22 +12,35 @@ pub fn is_flagged_no_cluster(script: &[u8], dialect: &Dialect) -> bool {
         && shebang_flags(script, dialect).is_some_and(|flags| flags.contains(&FLAGS[0]))
 }
 
-fn shebang_flags<'a>(script: &'a [u8], dialect: &Dialect) -> Option<Vec<&'a [u8]>> {
+fn shebang_flags(script: &[u8], dialect: &Dialect) -> Option<Vec<&'static [u8]>> {
     let script = script.strip_prefix(b"#!")?;
-    let mut words = script[..memchr::memchr(b'\n', script)?].split(u8::is_ascii_whitespace);
-    let engine = words.next()?;
+    let line = &script[..memchr::memchr(b'\n', script)?];
+    let mut words = line.split(|byte| b" \t\r".contains(byte)).map(unquote);
+    let engine = words.next()??;
     if engine != b"lua" && !(dialect.any_case_engine && engine.eq_ignore_ascii_case(b"lua")) {
         return None;
     }
     let mut flags = Vec::new();
-    for word in words.filter(|word| !word.is_empty() && word != b"flags=") {
-        for flag in word.strip_prefix(b"flags=")?.split(|&byte| byte == b',') {
+    for word in words {
+        let word = word?;
+        if word.is_empty() || word == b"flags=" {
+            continue;
+        }
+        for name in word.strip_prefix(b"flags=")?.split(|&byte| byte == b',') {
+            let flag = FLAGS.into_iter().find(|&flag| flag == name)?;
             if !flags.contains(&flag) {
-                flags.push(FLAGS.contains(&flag).then_some(flag)?);
+                flags.push(flag);
             }
         }
     }
     Some(flags)
+}
+
+/// The server reads the line as it does redis.conf, where a word may end in a quoted part.
+fn unquote(word: &[u8]) -> Option<Vec<u8>> {
+    let Some(open) = memchr::memchr2(b'"', b'\'', word) else { return Some(word.to_vec()) };
+    let unquoted = [&word[..open], word[open + 1..].strip_suffix(&word[open..=open])?].concat();
+    (!unquoted.is_empty()).then_some(unquoted)
 }
 
 /// Whether EVAL or FCALL accepts the request's `numkeys`.

@@ -107,6 +107,7 @@ fn parse_row(line: &[u8]) -> Option<Row<'_>> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::fuzz::Fuzzer;
 
     #[test]
     fn reads_rows_whatever_their_clients_are_called() {
@@ -117,5 +118,33 @@ mod tests {
         assert_eq!((first.queued, second.queued), (Some(2), None));
         assert!(first.may_be_running(4) && !first.may_be_running(9) && first.watch_failed());
         assert!(!second.may_be_running(4) && second.only_subscribes());
+    }
+
+    #[test]
+    fn fuzz_no_name_forges_a_field_and_no_text_panics() {
+        let mut fuzzer = Fuzzer::new(
+            "id= argv-mem= multi= flags= name= user= resp= = -1 0 3 b 18446744073709551616",
+        );
+        for _ in 0..Fuzzer::rounds(50_000) {
+            let noise = fuzzer.words(0..12).join(&b' ');
+            assert!(parse(&noise).all(|row| row.id != 0));
+
+            let mut name = noise;
+            name.retain(|byte| !byte.is_ascii_whitespace());
+            let line =
+                [b"id=5 name=", &name[..], b" flags=x multi=2 argv-mem=4 user=", &name, b"\n"]
+                    .concat();
+            let (name, user, flags) = (&name[..], &name[..], &b"x"[..]);
+            let row = Row {
+                id: 5,
+                name,
+                user,
+                flags,
+                queued: Some(2),
+                argument_bytes: 4,
+                ..Row::default()
+            };
+            assert_eq!(parse(&line).collect::<Vec<_>>(), [row]);
+        }
     }
 }

@@ -19,6 +19,11 @@ pub fn database_sizes() -> Vec<(c_int, u64)> {
     (0..).map_while(size).filter(|&(_, size)| size > 0).collect()
 }
 
+/// How many keys all databases have.
+pub fn key_count() -> u64 {
+    database_sizes().iter().map(|&(_, size)| size).sum()
+}
+
 fn select(database: c_int) -> bool {
     // SAFETY: the context has a client of its own, and the server checks the number.
     unsafe { api!(RedisModule_SelectDb)(detached(), database) == OK }

@@ -71,6 +71,11 @@ impl Default for Findings {
 }
 
 impl Findings {
+    /// Whether a keyspace that now has this many `keys` has changed too much to go by these.
+    pub fn are_outdated_by(&self, keys: u64) -> bool {
+        keys.abs_diff(self.totals.keys) > self.totals.keys / 10
+    }
+
     /// Counts one key.
     #[inline]
     pub fn add(&mut self, name: &[u8], size: Size, database: i32) {

@@ -3,18 +3,22 @@
 mod client;
 mod cluster;
 mod companion;
+mod fuzz;
 mod reply;
 mod requests;
 mod server;
+mod twins;
 
 use std::time::{Duration, Instant};
 
 pub use client::{Client, Request, request};
 pub use cluster::{Cluster, TAGS_ON_THREE_NODES};
 pub use companion::companion_path;
+pub use fuzz::Fuzzer;
 pub use reply::Reply;
 pub use requests::{instantiate, shown, templates};
 pub use server::*;
+pub use twins::Twins;
 
 pub const CROSSSLOT: &str = "CROSSSLOT Keys in request don't hash to the same slot";
 

@@ -4,7 +4,7 @@ mod renaming;
 
 use super::evidence::clash;
 use super::{Dialect, Evidence, Excerpt, Key, Nesting, Role, Rule, sort};
-use crate::hashing::{BraceNote, colocating_tag, has_id, tag_for, with_tag};
+use crate::hashing::{BraceNote, colocating_tag, has_id, pattern_of, tag_for, with_tag};
 use crate::text::{SHOWN_CHARS, escape, quote};
 use renaming::Renaming;
 
@@ -22,6 +22,32 @@ const BATCHES: [&str; 10] = [
     "json.mset",
 ];
 
+/// A repair.
+pub struct Advice {
+    /// All of it, for the example's own keys.
+    pub text: String,
+    /// The same as one change to how the keys start, where it is one. Violations by different
+    /// commands and keys often share it.
+    pub common_repair: Option<String>,
+}
+
+impl Advice {
+    /// The shortest form that says what to do.
+    pub fn gist(&self) -> &str {
+        self.common_repair.as_ref().unwrap_or(&self.text)
+    }
+
+    fn between(self, before: &str, after: &str) -> Self {
+        Self { text: format!("{before}{}{after}", self.text), ..self }
+    }
+}
+
+impl From<String> for Advice {
+    fn from(text: String) -> Self {
+        Self { text, common_repair: None }
+    }
+}
+
 /// The repair for a violation of `rule` by the command called `name`.
 pub fn advise(
     name: &str,
@@ -29,33 +55,29 @@ pub fn advise(
     nesting: Nesting,
     evidence: &Evidence,
     dialect: &Dialect,
-) -> String {
+) -> Advice {
+    const ONE_DATABASE: &str =
+        "A cluster has only database 0. Keep data apart with key prefixes instead.";
+    const UNFLAG: &str = "The script is flagged no-cluster. \
+        Make it touch only keys in the slot of its declared ones, then remove the flag.";
+    const PIPELINE: &str = " Or, if the commands need not be atomic, pipeline them without MULTI.";
     let keys = &evidence.keys[..];
     match rule {
         // In a transaction or a script, the parts of a split batch would still clash.
         Rule::CrossSlot if nesting == Nesting::TopLevel && BATCHES.contains(&name) => {
-            split_batch(name, evidence)
+            split_batch(name, evidence).into()
         }
         Rule::CrossSlot if Role::of(name).runs_script() => script_arguments(evidence),
         Rule::CrossSlot => share_tag(keys, evidence.partial),
-        Rule::Transaction => format!(
-            "{} Or, if the commands need not be atomic, pipeline them without MULTI.",
-            share_tag(keys, evidence.partial)
-        ),
+        Rule::Transaction => share_tag(keys, evidence.partial).between("", PIPELINE),
         Rule::ScriptKeys => declare_key(evidence),
-        Rule::SortPattern => tag_sort_pattern(evidence, dialect),
-        Rule::Database => {
-            "A cluster has only database 0. Keep data apart with key prefixes instead.".to_owned()
-        }
-        Rule::NoCluster => {
-            "The script is flagged no-cluster. Make it touch only keys in the slot of its \
-                            declared ones, then remove the flag."
-                .to_owned()
-        }
+        Rule::SortPattern => tag_sort_pattern(evidence, dialect).into(),
+        Rule::Database => ONE_DATABASE.to_owned().into(),
+        Rule::NoCluster => UNFLAG.to_owned().into(),
     }
 }
 
-fn share_tag(keys: &[Key], partial: bool) -> String {
+fn share_tag(keys: &[Key], partial: bool) -> Advice {
     let renaming = Renaming::plan(keys);
     let tag = escape(&renaming.tag, SHOWN_CHARS);
     let mut sentences: Vec<String> = misleading_braces(keys).into_iter().collect();
@@ -68,12 +90,20 @@ fn share_tag(keys: &[Key], partial: bool) -> String {
                 .into(),
         );
     }
-    if !has_id(&renaming.tag) && keys.iter().any(|key| has_id(key.name.bytes())) {
+    let has_ids = || keys.iter().map(|key| has_id(key.name.bytes()));
+    // Keys that differ only in their ids have no good tag, so the short form must not offer one.
+    let is_simple = sentences.len() == 1 && (has_id(&renaming.tag) || !has_ids().all(|has| has));
+    if !has_id(&renaming.tag) && has_ids().any(|has| has) {
         sentences.push(format!(
             "Every key tagged {{{tag}}} lives on one node, so prefer an id that these keys share, if there is one."
         ));
     }
-    sentences.join(" ")
+    let common_repair = renaming.stems().filter(|_| is_simple).map(|stems| {
+        let legend = if has_id(&stems[0]) { ", where * is an id" } else { "" };
+        let [old, new] = stems.map(|stem| quote(&pattern_of(&stem)));
+        format!("Start these keys with {new} instead of {old}{legend}.")
+    });
+    Advice { text: sentences.join(" "), common_repair }
 }
 
 fn arrow(old: &[u8], new: &[u8]) -> String {
@@ -97,12 +127,12 @@ fn split_batch(name: &str, evidence: &Evidence) -> String {
     if !evidence.partial
         && (misleading_braces(keys).is_some() || Renaming::plan(keys).is_natural(keys))
     {
-        return format!("{split} Or keep the keys together. {}", share_tag(keys, false));
+        return format!("{split} Or keep the keys together. {}", share_tag(keys, false).text);
     }
     format!("{split} One tag for all would put them all on one node.")
 }
 
-fn script_arguments(evidence: &Evidence) -> String {
+fn script_arguments(evidence: &Evidence) -> Advice {
     let is_number = |key: &Key| {
         let name = key.name.bytes();
         name.iter().any(u8::is_ascii_digit)
@@ -118,22 +148,18 @@ fn script_arguments(evidence: &Evidence) -> String {
         numbers.join(", ")
     );
     if clash(&keys).is_none() {
-        return advice;
+        return advice.into();
     }
-    format!("{advice} {}", share_tag(&keys, evidence.partial))
+    format!("{advice} {}", share_tag(&keys, evidence.partial).text).into()
 }
 
-fn declare_key(evidence: &Evidence) -> String {
+fn declare_key(evidence: &Evidence) -> Advice {
     match &evidence.keys[..] {
-        [first, ..] if clash(&evidence.keys).is_none() => {
-            format!(
-                "Declare {first} in KEYS: a cluster may send a script that declares no keys to any node."
-            )
-        }
-        keys => format!(
-            "Declare in KEYS every key that the script touches. {}",
-            share_tag(keys, evidence.partial)
-        ),
+        [first, ..] if clash(&evidence.keys).is_none() => Advice::from(format!(
+            "Declare {first} in KEYS: a cluster may send a script that declares no keys to any node."
+        )),
+        keys => share_tag(keys, evidence.partial)
+            .between("Declare in KEYS every key that the script touches. ", ""),
     }
 }
 

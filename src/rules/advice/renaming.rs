@@ -3,7 +3,8 @@
 use memchr::{memchr, memmem, memrchr};
 
 use crate::hashing::{
-    BraceNote, Slot, colocating_tag, has_id, hash_tag, slot_of, slot_of_tag, tag_for, with_tag,
+    BraceNote, Slot, colocating_tag, has_id, hash_tag, slot_of, slot_of_tag, tag_for,
+    up_to_tag_end, with_tag,
 };
 use crate::rules::Key;
 
@@ -33,6 +34,16 @@ impl Renaming {
             .any(|n| keys[n].name.whole().is_some() && names[..n].contains(&names[n]));
         let pairs = keys.iter().map(|key| key.name.bytes().to_vec()).zip(names);
         Self { changes: pairs.filter(|(old, new)| old != new).collect(), tag, merges }
+    }
+
+    /// The old and new start of the names, if all that changes is braces around one shared word.
+    pub fn stems(&self) -> Option<[Vec<u8>; 2]> {
+        let new = up_to_tag_end(&self.changes.first()?.1)?;
+        let old: Vec<u8> = new.iter().copied().filter(|byte| !b"{}".contains(byte)).collect();
+        let follows = |(before, after): &(Vec<u8>, Vec<u8>)| {
+            before.strip_prefix(&old[..]).is_some_and(|rest| after.strip_prefix(new) == Some(rest))
+        };
+        self.changes.iter().all(follows).then(|| [old, new.to_vec()])
     }
 
     /// Whether the tag is an id that all of `keys` already mention.
@@ -103,6 +114,7 @@ fn find_word(name: &[u8], word: &[u8]) -> Option<usize> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::fuzz::Fuzzer;
 
     #[test]
     fn keeps_names_recognisable() {
@@ -120,6 +132,21 @@ mod tests {
             let names: Vec<Vec<u8>> =
                 Renaming::plan(&keys).changes.into_iter().map(|(_, new)| new).collect();
             assert_eq!(String::from_utf8(names.join(&b' ')).unwrap(), new);
+        }
+    }
+
+    #[test]
+    fn fuzz_new_names_share_a_slot() {
+        let mut fuzzer = Fuzzer::new("{ } {} {t} {{ }} : - _ . a user 17 deadbeef00");
+        for _ in 0..Fuzzer::rounds(30_000) {
+            let names: Vec<Vec<u8>> = (0..3).map(|_| fuzzer.words(0..6).concat()).collect();
+            let keys: Vec<Key> = names.iter().map(|name| Key::new(name)).collect();
+            let renaming = Renaming::plan(&keys);
+            for key in &keys {
+                let change = renaming.changes.iter().find(|(old, _)| old == key.name.bytes());
+                let slot = change.map_or(key.slot, |(_, new)| slot_of(new));
+                assert_eq!(slot, slot_of_tag(&renaming.tag), "{names:?}");
+            }
         }
     }
 }

@@ -1,0 +1,142 @@
+//! Everything at once, in rounds. `make soak` goes on for `SOAK_SECONDS`; otherwise there are four.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use fastrand::Rng;
+
+use crate::support::*;
+
+const WORKERS: u64 = 16;
+const WRITES_PER_WORKER: usize = 120;
+
+/// Ways to write the keys `@1` and `@2`, with whether the last reply's success means that they were.
+const WRITES: [(&str, bool); 7] = [
+    ("MSET @1 1 @2 1", true),
+    ("MULTI; SET @1 1; SET @2 1; EXEC", true),
+    ("WATCH @1; MULTI; SET @2 1; SET @1 1; EXEC", true),
+    ("MULTI; PING; MSET @1 1 @2 1; EXEC", true),
+    (r#"EVAL "return redis.call('MSET', KEYS[1], 1, ARGV[1], 1)" 1 @1 @2"#, true),
+    (r#"MULTI; EVAL "return redis.call('MSET', KEYS[1], 1, KEYS[2], 1)" 2 @1 @2; EXEC"#, true),
+    ("MULTI; SET @1 1; SET @2 1; DISCARD", false),
+];
+
+/// Pairs of keys, and whether the server said that it wrote them.
+type Ledger = Vec<([String; 2], bool)>;
+
+fn work(server: &Server, seed: u64) -> Ledger {
+    let (mut rng, mut client) = (Rng::with_seed(seed), server.connect());
+    let write = |turn| {
+        let (first, spans) = (rng.usize(..3), rng.usize(..3) == 0);
+        let tags = [first, (first + usize::from(spans)) % 3].map(|tag| TAGS_ON_THREE_NODES[tag]);
+        let keys = [0, 1].map(|n| format!("{{{}}}{seed}:{turn}:{n}", tags[n]));
+        if rng.usize(..20) == 0 {
+            client.run_all(&format!("MULTI; SET {} 1; SET {} 1", keys[0], keys[1]));
+            std::mem::replace(&mut client, server.connect()).abort();
+            return (keys, false);
+        }
+        let (template, writes) = WRITES[rng.usize(..WRITES.len())];
+        let lines = template.replace("@1", &keys[0]).replace("@2", &keys[1]);
+        let replies = match rng.bool() {
+            true => client.run_all(&lines),
+            false => lines.split(';').map(|line| client.run(line)).collect(),
+        };
+        assert!(spans || !replies.iter().any(Reply::has_error), "{lines} gave {replies:?}");
+        (keys, writes && !replies.last().unwrap().has_error())
+    };
+    (0..WRITES_PER_WORKER).map(write).collect()
+}
+
+/// Whether the module could be unloaded just now. It is loaded afterwards.
+fn reload(admin: &mut Client) -> bool {
+    let unloaded = !admin.run_all("SLOT.SURVEY STOP; MODULE UNLOAD slot")[1].is_error();
+    assert!(
+        !unloaded
+            || admin.call(&["MODULE", "LOAD", &module_path(), "guard", "enforce"]).text() == "OK"
+    );
+    unloaded
+}
+
+/// Counts the reloads that it managed under load.
+fn disturb(primary: &Server, replica: &Server, seed: u64, done: &AtomicBool) -> usize {
+    let (mut rng, mut admins) = (Rng::with_seed(seed), [primary.connect(), replica.connect()]);
+    let chores = "GUARD OFF; GUARD AUDIT; GUARD ENFORCE; GUARD ENFORCE; GUARD ENFORCE; SURVEY; SURVEY ASYNC; \
+                  SURVEY STOP; DOCTOR; LOG GET -1; LOG RESET; PLAN 5";
+    let chores: Vec<&str> = chores.split("; ").collect();
+    let mut reloads = 0;
+    while !done.load(Relaxed) {
+        let on_replica = rng.usize(..4) == 0;
+        let admin = &mut admins[usize::from(on_replica)];
+        match rng.usize(..20) {
+            0 => _ = admin.run("BGSAVE"),
+            1..4 => reloads += usize::from(reload(admin) && !on_replica),
+            _ => _ = admin.ok(&format!("SLOT.{}", chores[rng.usize(..chores.len())])),
+        }
+        thread::sleep(Duration::from_millis(1));
+    }
+    reloads
+}
+
+/// What the server holds with no data, no client but this one, and a module that has just loaded.
+fn resting_memory(admin: &mut Client) -> i64 {
+    admin.run_all("FLUSHALL; SLOWLOG RESET");
+    wait_until("the workers are gone", || admin.info_number("clients", "connected_clients") == 1);
+    wait_until("the module can be reloaded", || reload(admin));
+    admin.info_number("memory", "used_memory") - admin.info_number("memory", "mem_clients_normal")
+}
+
+#[test]
+fn soak() {
+    let seconds = std::env::var("SOAK_SECONDS")
+        .map_or(0, |text| text.parse().expect("SOAK_SECONDS is a number"));
+    let deadline = Instant::now() + Duration::from_secs(seconds);
+    let builder = Server::builder()
+        .module("guard enforce")
+        .config("repl-backlog-size 16kb\nlua-time-limit 60000");
+    // The server would add a histogram for each command as it first meets it.
+    let builder = builder.config(if version() >= (7, 0) { "latency-tracking no" } else { "" });
+    let mut primary = builder.clone().start();
+    let mut replica = primary.replica(builder);
+    let mut admin = primary.connect();
+    let (mut memory, mut outcomes, mut reloads) = (Vec::new(), [0; 2], 0);
+    for round in (0..).take_while(|&round| round < 4 || Instant::now() < deadline) {
+        let done = AtomicBool::new(false);
+        let ledger: Ledger = thread::scope(|scope| {
+            let (primary, replica, done) = (&primary, &replica, &done);
+            let disturber = scope.spawn(move || disturb(primary, replica, round, done));
+            let workers: Vec<_> = (0..WORKERS)
+                .map(|n| scope.spawn(move || work(primary, round * WORKERS + n)))
+                .collect();
+            let ledgers: Vec<_> = workers.into_iter().map(|worker| worker.join()).collect();
+            done.store(true, Relaxed);
+            reloads += disturber.join().unwrap();
+            ledgers.into_iter().flat_map(Result::unwrap).collect()
+        });
+
+        let exists = |key: &String| request(&format!("EXISTS {key}"));
+        let found = admin.pipeline(ledger.iter().flat_map(|(keys, _)| keys.iter().map(exists)));
+        for ((keys, written), found) in ledger.iter().zip(found.chunks(2)) {
+            assert_eq!([found[0].int(), found[1].int()], [i64::from(*written); 2], "{keys:?}");
+            outcomes[usize::from(*written)] += 1;
+        }
+        primary.wait_for_replica(&replica);
+        assert_eq!(admin.ok("DEBUG DIGEST"), replica.connect().ok("DEBUG DIGEST"));
+        memory.push(resting_memory(&mut admin));
+    }
+
+    let (early, late) = memory[1..].split_at(memory.len() / 2);
+    let growth = late.iter().min().unwrap() - early.iter().min().unwrap();
+    let [not_written, written] = outcomes;
+    println!(
+        "{} rounds: {written} writes acknowledged, {not_written} refused or abandoned, {reloads} reloads under load, \
+         memory changed by {growth} bytes",
+        memory.len()
+    );
+    assert!(growth < 500_000, "{memory:?}");
+    assert!(written > 3000 && not_written > 1500, "both outcomes occur");
+    // A clean exit lets a wrapper such as valgrind report, and fail.
+    admin.ok("MODULE UNLOAD slot");
+    replica.stop();
+    primary.stop();
+}
