@@ -128,6 +128,7 @@ fn no_cluster_scripts_and_functions_get_a_clusters_error() {
         agree(&["EVAL", &format!("#!lua {line}\nreturn 1"), "0"]);
     }
     agree(&["EVAL", "#!lua flags=\"no-cluster\"\nreturn 1", "0"]);
+    agree(&["EVAL", "#!lua \x0bflags=no-cluster\nreturn 1", "0"]);
     agree(&["EVAL", "#!LUA flags=no-cluster\nreturn 1", "0"]);
     agree(&["EVAL", "return '#!lua flags=no-cluster'", "0"]);
     agree(&["EVAL", flagged, "9"]);

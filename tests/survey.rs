@@ -13,7 +13,7 @@ fn mixed_data(count: usize) -> Vec<Request> {
             [tag.into_bytes(), awkward_key(&mut rng, n % 30), format!(":{n}").into()].concat();
         let mut words =
             request(["SET", "SET", "APPEND", "RPUSH", "SADD", "HSET", "ZADD", "XADD"][n % 8]);
-        let value = if n % 5 == 0 { n.to_string() } else { "v".repeat(rng.usize(1..300)) };
+        let value = if n.is_multiple_of(5) { n.to_string() } else { "v".repeat(rng.usize(1..300)) };
         let before = request(["", "", "", "", "", "f", "1", "1-1 f"][n % 8]);
         words.extend([key].into_iter().chain(before).chain([value.into()]));
         words

@@ -32,14 +32,14 @@ pub fn top_tags(context: &Context, args: &[Arg]) -> Outcome {
         Value::Map(vec![
             ("tag", tag.name.bytes().into()),
             ("slot", tag.slot.into()),
-            ("keys", tag.weights[0].into()),
-            ("memory", tag.weights[1].into()),
-            ("keys-error", tag.errors[0].into()),
-            ("memory-error", tag.errors[1].into()),
+            ("keys", tag.weight.keys.into()),
+            ("memory", tag.weight.memory.into()),
+            ("keys-error", tag.error.keys.into()),
+            ("memory-error", tag.error.memory.into()),
         ])
     };
     reply_from_loads(context, |loads| {
-        let tags = surveyed(&loads)?.tags.heaviest(measure.tag_weight());
+        let tags = surveyed(&loads)?.tags.heaviest(measure);
         Ok(Value::array(tags.into_iter().take(limit).map(row)))
     })
 }
@@ -68,7 +68,7 @@ pub fn plan(context: &Context, args: &[Arg]) -> Outcome {
         };
         Ok(Value::Map(vec![
             ("imbalance", Value::Double(loads.imbalance(&plan, judged_by))),
-            ("nodes", Value::array(plan.ranges.iter().map(node))),
+            ("nodes", Value::array(plan.iter().map(node))),
             (
                 "warnings",
                 Value::array(warnings(&loads, nodes, judged_by).iter().map(String::as_str)),

@@ -1,9 +1,10 @@
 //! How the data would spread: hot tags, and the load per node as bars.
 
 use std::cmp::Reverse;
+use std::ops::Range;
 
 use super::page::Page;
-use crate::survey::{Findings, Loads, Measure, Plan, Tag, blame};
+use crate::survey::{Findings, Loads, Measure, Tag, Weight, blame};
 use crate::text::{bytes, counted, percent};
 
 const MOST_TAGS: usize = 3;
@@ -23,7 +24,7 @@ pub struct Balance<'a> {
     loads: Loads<'a>,
     findings: &'a Findings,
     nodes: u64,
-    plans: [Plan; 2],
+    plans: [Vec<Range<usize>>; 2],
 }
 
 impl<'a> Balance<'a> {
@@ -70,11 +71,11 @@ impl<'a> Balance<'a> {
         let is_heavy =
             |weight: u64, total: u64| self.is_telling() && weight > total / (3 * self.nodes);
         let is_hot = |tag: &Tag| {
-            is_heavy(tag.weights[0], totals.keys) || is_heavy(tag.weights[1], totals.memory)
+            is_heavy(tag.weight.keys, totals.keys) || is_heavy(tag.weight.memory, totals.memory)
         };
-        let mut tags = self.findings.tags.heaviest(Measure::Memory.tag_weight());
+        let mut tags = self.findings.tags.heaviest(Measure::Memory);
         tags.retain(|tag| {
-            tag.weights[0] > 1 && is_hot(tag) || tag.weights[0] >= 10 && tag.looks_accidental()
+            tag.weight.keys > 1 && is_hot(tag) || tag.weight.keys >= 10 && tag.looks_accidental()
         });
 
         let mut spots: Vec<String> =
@@ -92,8 +93,7 @@ impl<'a> Balance<'a> {
             && operations >= TELLING_OPERATIONS
             && count > operations / self.nodes
         {
-            let cause = blame(&self.loads, slot, Measure::Ops)
-                .map_or(String::new(), |cause| format!(" {cause}."));
+            let cause = blame(&self.loads, slot, Measure::Ops).unwrap_or_default();
             spots.push(format!(
                 "Slot {slot} gets {} of the commands.{cause}",
                 percent(count, operations)
@@ -106,7 +106,7 @@ impl<'a> Balance<'a> {
     }
 
     fn describe(&self, tag: &Tag) -> String {
-        let [keys, memory] = tag.weights;
+        let Weight { keys, memory } = tag.weight;
         let repair = match tag.looks_accidental() {
             true => "It looks accidental: hash or encode that part of the key.",
             false => "Tag by something finer, such as an id.",
@@ -120,10 +120,9 @@ impl<'a> Balance<'a> {
 
     fn write_bars(&self, page: &mut Page) {
         let columns = self.plans.each_ref().map(|plan| {
-            let weigh =
-                |range: &std::ops::Range<usize>| self.loads.of(Measure::Memory, range.clone());
+            let weigh = |range: &Range<usize>| self.loads.of(Measure::Memory, range.clone());
             let mut nodes: Vec<_> =
-                plan.ranges.iter().map(|range| (range, weigh(range).unwrap_or(0))).collect();
+                plan.iter().map(|range| (range, weigh(range).unwrap_or(0))).collect();
             if nodes.len() > MOST_NODES {
                 nodes.sort_by_key(|&(_, weight)| Reverse(weight));
                 nodes.truncate(MOST_NODES);

@@ -36,8 +36,10 @@ fn shebang_flags(script: &[u8], dialect: &Dialect) -> Option<Vec<&'static [u8]>>
     Some(flags)
 }
 
-/// The server reads the line as it does redis.conf, where a word may end in a quoted part.
+/// The server reads the line as it does redis.conf, where a word may follow a vertical tab or a
+/// form feed, and may end in a quoted part.
 fn unquote(word: &[u8]) -> Option<Vec<u8>> {
+    let word = &word[word.iter().take_while(|byte| b"\x0b\x0c".contains(byte)).count()..];
     let Some(open) = memchr::memchr2(b'"', b'\'', word) else { return Some(word.to_vec()) };
     let unquoted = [&word[..open], word[open + 1..].strip_suffix(&word[open..=open])?].concat();
     (!unquoted.is_empty()).then_some(unquoted)

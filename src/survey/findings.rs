@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use super::tags::Tags;
+use super::weight::Weight;
 use crate::hashing::{SLOT_COUNT, hash_tag, slot_of};
 use crate::rules::Key;
 
@@ -49,7 +50,7 @@ pub struct Findings {
     /// The sums.
     pub totals: Totals,
     /// Keys and bytes, by slot.
-    pub slots: Vec<[u64; 2]>,
+    pub slots: Vec<Weight>,
     /// The heaviest tags.
     pub tags: Tags,
     /// The key that takes the most memory, and how much.
@@ -62,7 +63,7 @@ impl Default for Findings {
     fn default() -> Self {
         Self {
             totals: Totals::default(),
-            slots: vec![[0; 2]; SLOT_COUNT],
+            slots: vec![Weight::default(); SLOT_COUNT],
             tags: Tags::default(),
             largest: None,
             finished: Instant::now(),
@@ -80,10 +81,9 @@ impl Findings {
     #[inline]
     pub fn add(&mut self, name: &[u8], size: Size, database: i32) {
         let (slot, totals) = (slot_of(name), &mut self.totals);
-        let [keys, memory] = &mut self.slots[usize::from(slot)];
-        totals.slots_used += u64::from(*keys == 0);
-        *keys += 1;
-        *memory += size.bytes;
+        let weight = Weight { keys: 1, memory: size.bytes };
+        totals.slots_used += u64::from(self.slots[usize::from(slot)].keys == 0);
+        self.slots[usize::from(slot)] += weight;
         totals.keys += 1;
         totals.memory += size.bytes;
         totals.keys_outside_db0 += u64::from(database != 0);
@@ -91,7 +91,7 @@ impl Findings {
         totals.estimated_keys += u64::from(size.source == Source::Estimated);
         if let Some(tag) = hash_tag(name) {
             totals.tagged_keys += 1;
-            self.tags.add(tag, slot, size.bytes);
+            self.tags.add(tag, slot, weight);
         }
         if self.largest.as_ref().is_none_or(|(_, most)| size.bytes > *most) {
             self.largest = Some((Key::new(name), size.bytes));

@@ -3,33 +3,8 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use super::{Findings, ranges};
+use super::{Findings, Measure, ranges};
 use crate::hashing::{SLOT_COUNT, Slot};
-
-/// A way to weigh a slot.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Measure {
-    /// All weigh the same.
-    Slots,
-    /// By their keys.
-    Keys,
-    /// By their keys' bytes.
-    Memory,
-    /// By the commands that the guard counted.
-    Ops,
-}
-
-impl Measure {
-    /// The name in replies.
-    pub fn name(self) -> &'static str {
-        ["slots", "keys", "memory", "ops"][self as usize]
-    }
-
-    /// Which of a tag's two weights comes closest.
-    pub fn tag_weight(self) -> usize {
-        usize::from(self == Self::Memory)
-    }
-}
 
 /// All that is known about the slots.
 #[derive(Clone, Copy)]
@@ -40,19 +15,13 @@ pub struct Loads<'a> {
     pub operations: &'a [u64; SLOT_COUNT],
 }
 
-/// The slots of each node.
-pub struct Plan {
-    /// Contiguous, in order, and none empty.
-    pub ranges: Vec<Range<usize>>,
-}
-
 impl Loads<'_> {
     /// The weight of some slots. `None` if that needs a survey.
     pub fn of(&self, measure: Measure, slots: Range<usize>) -> Option<u64> {
         Some(match measure {
             Measure::Slots => slots.len() as u64,
             Measure::Ops => self.operations[slots].iter().sum(),
-            _ => self.findings?.slots[slots].iter().map(|slot| slot[measure.tag_weight()]).sum(),
+            _ => self.findings?.slots[slots].iter().map(|slot| slot.by(measure)).sum(),
         })
     }
 
@@ -73,22 +42,19 @@ impl Loads<'_> {
         slots
     }
 
-    /// The plan for 1 to 16384 `nodes`.
-    pub fn plan(&self, nodes: usize, measure: Measure) -> Plan {
-        let ranges = match measure {
+    /// The slots of each of 1 to 16384 `nodes`: contiguous, in order, and none empty.
+    pub fn plan(&self, nodes: usize, measure: Measure) -> Vec<Range<usize>> {
+        match measure {
             Measure::Slots => ranges::even(nodes),
             _ => ranges::balanced(&self.weights(measure).collect::<Vec<_>>(), nodes),
-        };
-        Plan { ranges }
+        }
     }
 
     /// The heaviest node over the mean; 1 if nothing weighs anything.
-    pub fn imbalance(&self, plan: &Plan, measure: Measure) -> f64 {
-        let heaviest = plan.ranges.iter().filter_map(|range| self.of(measure, range.clone())).max();
+    pub fn imbalance(&self, plan: &[Range<usize>], measure: Measure) -> f64 {
+        let heaviest = plan.iter().filter_map(|range| self.of(measure, range.clone())).max();
         match (heaviest, self.total(measure)) {
-            (Some(heaviest), total @ 1..) => {
-                heaviest as f64 * plan.ranges.len() as f64 / total as f64
-            }
+            (Some(heaviest), total @ 1..) => heaviest as f64 * plan.len() as f64 / total as f64,
             _ => 1.0,
         }
     }

@@ -11,13 +11,15 @@ mod sizes;
 mod tags;
 mod walk;
 mod warnings;
+mod weight;
 
 use std::time::Duration;
 
 pub use findings::{Findings, Totals};
-pub use loads::{Loads, Measure, Plan};
+pub use loads::Loads;
 pub use tags::Tag;
 pub use warnings::{blame, warnings};
+pub use weight::{Measure, Weight};
 
 use crate::server::blocked::Blocked;
 use crate::server::timer::Task;

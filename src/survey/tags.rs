@@ -10,23 +10,25 @@ use std::collections::HashMap;
 use std::fmt;
 use std::hash::{BuildHasher, RandomState};
 
+use super::weight::{Measure, Weight};
 use crate::hashing::Slot;
 use crate::rules::Excerpt;
 use crate::text::escape;
 
 const CAPACITY: usize = 8192;
-const KEPT_BY_EACH_WEIGHT: usize = CAPACITY / 4;
+const KEPT_BY_EACH_MEASURE: usize = CAPACITY / 4;
+const MEASURES: [Measure; 2] = [Measure::Keys, Measure::Memory];
 
-/// A tag, and what it has at least.
+/// A hash tag.
 pub struct Tag {
     /// Its bytes, without the braces.
     pub name: Excerpt,
     /// Its slot.
     pub slot: Slot,
-    /// Keys and bytes.
-    pub weights: [u64; 2],
-    /// How many more of each it may have.
-    pub errors: [u64; 2],
+    /// What its keys weigh at least.
+    pub weight: Weight,
+    /// How much more they may weigh.
+    pub error: Weight,
     id: u64,
 }
 
@@ -36,8 +38,8 @@ impl Tag {
         self.name.bytes().iter().any(|byte| b"\"'{(;\\ \n".contains(byte))
     }
 
-    fn at_most(&self, weight: usize) -> u64 {
-        self.weights[weight] + self.errors[weight]
+    fn at_most(&self, measure: Measure) -> u64 {
+        self.weight.by(measure) + self.error.by(measure)
     }
 }
 
@@ -55,52 +57,49 @@ pub struct Tags {
     /// By a keyed hash of the whole tag, which clients cannot make collide.
     index: HashMap<u64, usize>,
     hasher: RandomState,
-    floors: [u64; 2],
+    floor: Weight,
 }
 
 impl Tags {
-    /// Counts a key of `bytes` that has `tag`.
-    pub fn add(&mut self, tag: &[u8], slot: Slot, bytes: u64) {
+    /// Counts keys that have `tag`.
+    pub fn add(&mut self, tag: &[u8], slot: Slot, weight: Weight) {
         let id = self.hasher.hash_one(tag);
         if let Some(&at) = self.index.get(&id) {
-            let [keys, memory] = &mut self.tags[at].weights;
-            (*keys, *memory) = (*keys + 1, *memory + bytes);
+            self.tags[at].weight += weight;
             return;
         }
         if self.tags.len() == CAPACITY {
             self.drop_light_tags();
         }
         self.index.insert(id, self.tags.len());
-        self.tags.push(Tag {
-            name: Excerpt::of(tag),
-            slot,
-            weights: [1, bytes],
-            errors: self.floors,
-            id,
-        });
+        self.tags.push(Tag { name: Excerpt::of(tag), slot, weight, error: self.floor, id });
     }
 
     fn drop_light_tags(&mut self) {
-        for (weight, floor) in self.floors.iter_mut().enumerate() {
+        let [keys, memory] = MEASURES.map(|measure| {
             let mut bounds: Vec<_> =
-                self.tags.iter().map(|tag| Reverse(tag.at_most(weight))).collect();
-            *floor = bounds.select_nth_unstable(KEPT_BY_EACH_WEIGHT).1.0.max(*floor);
-        }
-        self.tags.retain(|tag| (0..2).any(|weight| tag.at_most(weight) > self.floors[weight]));
+                self.tags.iter().map(|tag| Reverse(tag.at_most(measure))).collect();
+            let Reverse(heaviest_dropped) = *bounds.select_nth_unstable(KEPT_BY_EACH_MEASURE).1;
+            heaviest_dropped.max(self.floor.by(measure))
+        });
+        self.floor = Weight { keys, memory };
+        self.tags.retain(|tag| {
+            MEASURES.iter().any(|&measure| tag.at_most(measure) > self.floor.by(measure))
+        });
         self.index.clear();
         self.index.extend(self.tags.iter().enumerate().map(|(at, tag)| (tag.id, at)));
     }
 
-    /// The tags, heaviest first by keys (`weight` 0) or bytes (1).
-    pub fn heaviest(&self, weight: usize) -> Vec<&Tag> {
+    /// The tags, heaviest first.
+    pub fn heaviest(&self, measure: Measure) -> Vec<&Tag> {
         let mut tags: Vec<&Tag> = self.tags.iter().collect();
-        tags.sort_unstable_by_key(|tag| (Reverse(tag.weights[weight]), tag.name.bytes()));
+        tags.sort_unstable_by_key(|tag| (Reverse(tag.weight.by(measure)), tag.name.bytes()));
         tags
     }
 
     /// The heaviest tag in `slot`.
-    pub fn heaviest_in(&self, slot: Slot, weight: usize) -> Option<&Tag> {
-        self.tags.iter().filter(|tag| tag.slot == slot).max_by_key(|tag| tag.weights[weight])
+    pub fn heaviest_in(&self, slot: Slot, measure: Measure) -> Option<&Tag> {
+        self.tags.iter().filter(|tag| tag.slot == slot).max_by_key(|tag| tag.weight.by(measure))
     }
 }
 
@@ -111,31 +110,28 @@ mod tests {
     #[test]
     fn stays_within_its_bound_among_two_million_tags() {
         let mut rng = fastrand::Rng::with_seed(11);
-        let (mut tags, mut truth) = (Tags::default(), HashMap::<u32, [u64; 2]>::new());
+        let (mut tags, mut truth) = (Tags::default(), HashMap::<u32, Weight>::new());
         for turn in 0..3_000_000 {
             // Some tags are hot only late, and some are heavy through a few large keys.
-            let (tag, bytes) = match rng.u32(..1000) {
+            let (tag, memory) = match rng.u32(..1000) {
                 0 => (rng.u32(100..150), 100_000),
                 1..100 => (rng.u32(..1 + turn / 60_000), 10),
                 _ => (1000 + turn, rng.u64(50..200)),
             };
-            tags.add(&tag.to_le_bytes(), 0, bytes);
-            let [keys, memory] = truth.entry(tag).or_default();
-            (*keys, *memory) = (*keys + 1, *memory + bytes);
+            tags.add(&tag.to_le_bytes(), 0, Weight { keys: 1, memory });
+            *truth.entry(tag).or_default() += Weight { keys: 1, memory };
         }
         assert!(truth.len() > 2_000_000 && tags.tags.capacity() <= CAPACITY);
-        for weight in 0..2 {
-            let bound = truth.values().map(|weights| weights[weight]).sum::<u64>() / 2048;
-            let number = |tag: &Tag| u32::from_le_bytes(tag.name.bytes().try_into().unwrap());
-            let found: HashMap<u32, &Tag> =
-                tags.tags.iter().map(|tag| (number(tag), tag)).collect();
-            assert!(truth.values().filter(|weights| weights[weight] > bound).count() >= 30);
-            for (tag, weights) in &truth {
-                let (least, most) = found
-                    .get(tag)
-                    .map_or((0, bound), |tag| (tag.weights[weight], tag.at_most(weight)));
+        let number = |tag: &Tag| u32::from_le_bytes(tag.name.bytes().try_into().unwrap());
+        let found: HashMap<u32, &Tag> = tags.tags.iter().map(|tag| (number(tag), tag)).collect();
+        for measure in MEASURES {
+            let bound = truth.values().map(|weight| weight.by(measure)).sum::<u64>() / 2048;
+            assert!(truth.values().filter(|weight| weight.by(measure) > bound).count() >= 30);
+            for (tag, weight) in &truth {
+                let range = |tag: &&Tag| (tag.weight.by(measure), tag.at_most(measure));
+                let (least, most) = found.get(tag).map_or((0, bound), range);
                 assert!(
-                    (least..=most).contains(&weights[weight]) && most - least <= bound,
+                    (least..=most).contains(&weight.by(measure)) && most - least <= bound,
                     "{tag}"
                 );
             }

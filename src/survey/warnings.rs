@@ -1,6 +1,6 @@
 //! What is unwise about a plan. Pure.
 
-use super::{Loads, Measure};
+use super::{Loads, Measure, Weight};
 use crate::hashing::Slot;
 use crate::text::{bytes, counted, percent};
 
@@ -29,7 +29,7 @@ pub fn warnings(loads: &Loads, nodes: usize, measure: Measure) -> Vec<String> {
             "Slot {slot} alone has {} of the {}, more than a node's share, and cannot be split.{}",
             percent(weight, total),
             measure.name(),
-            blame(loads, slot, measure).map_or(String::new(), |cause| format!(" {cause}."))
+            blame(loads, slot, measure).unwrap_or_default()
         ));
     }
     if let more @ 1.. = heavy.len().saturating_sub(MOST_SLOTS_NAMED) {
@@ -41,19 +41,19 @@ pub fn warnings(loads: &Loads, nodes: usize, measure: Measure) -> Vec<String> {
     warnings
 }
 
-/// What makes `slot` heavy, if the survey shows it: a tag, or one large key.
+/// A space and a sentence on what makes `slot` heavy, if the survey shows a tag or one large key.
 pub fn blame(loads: &Loads, slot: Slot, measure: Measure) -> Option<String> {
     let findings = loads.findings?;
-    let tag = findings.tags.heaviest_in(slot, measure.tag_weight());
+    let tag = findings.tags.heaviest_in(slot, measure);
     let outweighs_tags =
-        |size: u64| measure == Measure::Memory && tag.is_none_or(|tag| tag.weights[1] < size);
+        |size: u64| measure == Measure::Memory && tag.is_none_or(|tag| tag.weight.memory < size);
     match &findings.largest {
         Some((key, size)) if key.slot == slot && outweighs_tags(*size) => {
-            Some(format!("Its key {key} takes {}", bytes(*size)))
+            Some(format!(" Its key {key} takes {}.", bytes(*size)))
         }
         _ => tag.map(|tag| {
-            let [keys, memory] = tag.weights;
-            format!("Its tag {tag} has {} and {}", counted(keys, "key"), bytes(memory))
+            let Weight { keys, memory } = tag.weight;
+            format!(" Its tag {tag} has {} and {}.", counted(keys, "key"), bytes(memory))
         }),
     }
 }

@@ -20,7 +20,8 @@ pub enum Reply {
 impl Reply {
     pub fn read(input: &mut impl BufRead) -> io::Result<Self> {
         let mut line = Vec::new();
-        input.read_until(b'\n', &mut line)?;
+        // The server lets a bare line feed into some of its own errors.
+        while !line.ends_with(b"\r\n") && input.read_until(b'\n', &mut line)? > 0 {}
         let [kind, text @ .., b'\r', b'\n'] = &line[..] else {
             return Err(io::ErrorKind::UnexpectedEof.into());
         };
