@@ -153,6 +153,14 @@ fn settings_survive_config_rewrite_and_a_restart() {
 }
 
 #[test]
+fn an_empty_allow_list_survives_config_rewrite() {
+    let mut server = Server::with_module("guard-allow \"\" guard enforce");
+    server.connect().ok("CONFIG REWRITE");
+    server.restart(|config| config);
+    assert_eq!(server.connect().run("MGET a b").error(), CROSSSLOT);
+}
+
+#[test]
 fn a_slot_line_wins_over_a_load_argument() {
     let lines = "SLOT.GUARD Audit\r\nslot.guard-allow mget del\r";
     let started = Server::builder().config(lines).module("guard enforce").try_start();

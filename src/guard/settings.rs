@@ -52,7 +52,7 @@ impl Settings {
     pub const NAMES: &[&str] = &["guard", "guard-allow", "guard-detail", "log-max-len"];
 
     /// Reads load arguments: names and values in turn. `guard-allow` takes all words up to the
-    /// next name, so its list needs no quotes.
+    /// next name, or none, since CONFIG REWRITE drops the quotes around a list or an empty string.
     pub fn from_arguments(
         args: &[impl AsRef<[u8]>],
         is_command: impl Fn(&str) -> bool,
@@ -67,14 +67,15 @@ impl Settings {
                     Self::NAMES.join(", ")
                 )
             })?;
-            let mut value =
-                args.next().ok_or_else(|| format!("the setting {name} has no value"))?.to_vec();
-            while let Some(more) =
-                args.next_if(|word| name == "guard-allow" && setting_named(word).is_none())
-            {
-                value.push(b' ');
-                value.extend_from_slice(more);
-            }
+            let value = match name {
+                "guard-allow" => {
+                    let next_word = || args.next_if(|word| setting_named(word).is_none());
+                    std::iter::from_fn(next_word).collect::<Vec<_>>().join(&b' ')
+                }
+                _ => {
+                    args.next().ok_or_else(|| format!("the setting {name} has no value"))?.to_vec()
+                }
+            };
             settings.set(name, &value, &is_command)?;
         }
         Ok(settings)
