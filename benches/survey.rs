@@ -1,9 +1,8 @@
 //! The survey's speed, what it costs other clients, and how it scales.
 
 use std::process::Stdio;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::measure::{Target, compare, quantile};
 use crate::support::{Client, Server, redis_cli};
@@ -36,11 +35,10 @@ fn survey_time(server: &Server) -> f64 {
     milliseconds(|| _ = client.ok("SLOT.SURVEY"))
 }
 
-/// One round only: redis-cli takes up to a minute.
 fn against_memkeys(server: &Server) {
     let mut memkeys = redis_cli();
     memkeys.args(["-p", &server.port.to_string(), "--memkeys"]).stdout(Stdio::null());
-    compare("--memkeys over a survey, 1M strings", Target::AtLeast(20.0), 1, "ms", |is_memkeys| {
+    compare("--memkeys over a survey, 1M strings", Target::AtLeast(20.0), 3, "ms", |is_memkeys| {
         match is_memkeys {
             true => milliseconds(|| assert!(memkeys.status().unwrap().success())),
             false => survey_time(server),
@@ -48,23 +46,30 @@ fn against_memkeys(server: &Server) {
     });
 }
 
-fn ping_meanwhile(server: &Server) {
-    let (done, mut client) = (AtomicBool::new(false), server.connect());
-    let mut pings = Vec::new();
+/// The 99th percentile and the median of another client's PING during `work`, in milliseconds.
+fn ping_during(server: &Server, work: impl FnOnce() + Send) -> [f64; 2] {
+    let (mut client, mut pings) = (server.connect(), Vec::new());
     thread::scope(|scope| {
-        scope.spawn(|| {
-            (0..5).for_each(|_| _ = survey_time(server));
-            done.store(true, Relaxed);
-        });
+        let worker = scope.spawn(work);
         // Sent back to back, most would fall between two slices and flatter the figure.
-        while !done.load(Relaxed) {
+        while !worker.is_finished() {
             pings.push(milliseconds(|| _ = client.ok("PING")));
-            thread::sleep(std::time::Duration::from_micros(pings.len() as u64 * 97 % 2000));
+            thread::sleep(Duration::from_micros(pings.len() as u64 * 97 % 2000));
         }
     });
-    let [median, p99] = [0.5, 0.99].map(|fraction| quantile(&pings, fraction));
-    let verdict = Target::AtMost(2.0).verdict(p99);
-    println!("  {:<56} {p99:>6.2} ms, median {median:.2} ms{verdict}", "PING during a survey, p99");
+    [0.99, 0.5].map(|fraction| quantile(&pings, fraction))
+}
+
+/// The idle figure shows how much is the machine's own noise.
+fn ping_meanwhile(server: &Server) {
+    let idle = ping_during(server, || thread::sleep(Duration::from_secs(5)));
+    let busy = ping_during(server, || (0..5).for_each(|_| _ = survey_time(server)));
+    for (label, [p99, median], target) in [
+        ("PING on an idle server, p99", idle, Target::None),
+        ("PING during a survey, p99", busy, Target::AtMost(2.0)),
+    ] {
+        println!("  {label:<56} {p99:>6.2} ms, median {median:.2} ms{}", target.verdict(p99));
+    }
 }
 
 /// The most that the module holds during a survey, while it also keeps the previous one.
