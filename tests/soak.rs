@@ -91,9 +91,10 @@ fn soak() {
     let seconds = std::env::var("SOAK_SECONDS")
         .map_or(0, |text| text.parse().expect("SOAK_SECONDS is a number"));
     let deadline = Instant::now() + Duration::from_secs(seconds);
+    // The server's compressor reads uninitialised memory on purpose, which fails it under valgrind.
     let builder = Server::builder()
         .module("guard enforce")
-        .config("repl-backlog-size 16kb\nlua-time-limit 60000");
+        .config("repl-backlog-size 16kb\nlua-time-limit 60000\nrdbcompression no");
     // The server would add a histogram for each command as it first meets it.
     let builder = builder.config(if version() >= (7, 0) { "latency-tracking no" } else { "" });
     let mut primary = builder.clone().start();
@@ -133,7 +134,10 @@ fn soak() {
          memory changed by {growth} bytes",
         memory.len()
     );
-    assert!(growth < 500_000, "{memory:?}");
+    // Redis 8.2 may lose up to 650 bytes on each unload, and the two minima are half the run apart.
+    let is_redis_8 = banner().starts_with("Redis") && version() >= (8, 0);
+    let lost_by_server = if is_redis_8 { 650 * (reloads + memory.len()) as i64 / 2 } else { 0 };
+    assert!(growth < 500_000 + lost_by_server, "{memory:?}");
     assert!(written > 3000 && not_written > 1500, "both outcomes occur");
     // A clean exit lets a wrapper such as valgrind report, and fail.
     admin.ok("MODULE UNLOAD slot");
