@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::tags::Tags;
 use super::weight::Weight;
-use crate::hashing::{SLOT_COUNT, hash_tag, slot_of};
+use crate::hashing::{SLOT_COUNT, Slot, hash_tag, slot_of};
 use crate::rules::Key;
 
 /// Where a key's size came from.
@@ -57,6 +57,8 @@ pub struct Findings {
     pub largest: Option<(Key, u64)>,
     /// When the survey ended.
     pub finished: Instant,
+    /// Keys not yet in `slots`, where each misses the cache. Added together, their misses overlap.
+    batch: Vec<(Slot, u64)>,
 }
 
 impl Default for Findings {
@@ -67,6 +69,7 @@ impl Default for Findings {
             tags: Tags::default(),
             largest: None,
             finished: Instant::now(),
+            batch: Vec::new(),
         }
     }
 }
@@ -77,13 +80,11 @@ impl Findings {
         keys.abs_diff(self.totals.keys) > self.totals.keys / 10
     }
 
-    /// Counts one key.
+    /// Counts one key. Its slot shows it after [`settle`](Self::settle).
     #[inline]
     pub fn add(&mut self, name: &[u8], size: Size, database: i32) {
         let (slot, totals) = (slot_of(name), &mut self.totals);
-        let weight = Weight { keys: 1, memory: size.bytes };
-        totals.slots_used += u64::from(self.slots[usize::from(slot)].keys == 0);
-        self.slots[usize::from(slot)] += weight;
+        self.batch.push((slot, size.bytes));
         totals.keys += 1;
         totals.memory += size.bytes;
         totals.keys_outside_db0 += u64::from(database != 0);
@@ -91,10 +92,19 @@ impl Findings {
         totals.estimated_keys += u64::from(size.source == Source::Estimated);
         if let Some(tag) = hash_tag(name) {
             totals.tagged_keys += 1;
-            self.tags.add(tag, slot, weight);
+            self.tags.add(tag, slot, Weight { keys: 1, memory: size.bytes });
         }
         if self.largest.as_ref().is_none_or(|(_, most)| size.bytes > *most) {
             self.largest = Some((Key::new(name), size.bytes));
+        }
+    }
+
+    /// Brings the slots up to date with the keys added.
+    pub fn settle(&mut self) {
+        for (slot, memory) in self.batch.drain(..) {
+            let slot = &mut self.slots[usize::from(slot)];
+            self.totals.slots_used += u64::from(slot.keys == 0);
+            *slot += Weight { keys: 1, memory };
         }
     }
 }

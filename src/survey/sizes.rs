@@ -2,7 +2,7 @@
 //!
 //! The module API does not say, and a call to MEMORY USAGE costs several times the rest of the
 //! survey. But a short string takes its two lengths plus an overhead, which is much the same for
-//! strings of similar lengths. In a large keyspace, one such string in 16 is measured, and the
+//! strings of similar lengths. In a large keyspace, a sample of such strings is measured, and the
 //! next ones borrow its overhead. Keys come in hash order, so the errors cancel out.
 
 use super::findings::{Size, Source};
@@ -10,7 +10,9 @@ use crate::server::keyspace::ScannedKey;
 
 /// Up to this many keys, every one is measured.
 const SMALL_KEYSPACE: u64 = 100_000;
-const BORROWERS: u8 = 15;
+
+/// The accuracy depends on how many keys are measured, not on what share of them.
+const SAMPLES: u64 = 10_000;
 
 /// Strings are similar if their names are within 8 bytes, and their values within 16.
 const NAME_CLASSES: usize = 16;
@@ -30,13 +32,15 @@ struct Sample {
 pub struct Sizes {
     /// Empty in a small keyspace.
     samples: Vec<[Sample; VALUE_CLASSES]>,
+    borrowers: u8,
 }
 
 impl Sizes {
     /// For a walk over about this many `keys`.
     pub fn for_keyspace_of(keys: u64) -> Self {
         let classes = if keys > SMALL_KEYSPACE { NAME_CLASSES } else { 0 };
-        Self { samples: vec![[Sample::default(); VALUE_CLASSES]; classes] }
+        let borrowers = (keys / SAMPLES).try_into().unwrap_or(u8::MAX);
+        Self { samples: vec![[Sample::default(); VALUE_CLASSES]; classes], borrowers }
     }
 
     /// The size of `key`.
@@ -61,7 +65,8 @@ impl Sizes {
         }
         let size = measure(key, || name + value);
         if size.source == Source::Measured {
-            *sample = Sample { overhead: size.bytes as i64 - content, borrowers_left: BORROWERS };
+            *sample =
+                Sample { overhead: size.bytes as i64 - content, borrowers_left: self.borrowers };
         }
         size
     }

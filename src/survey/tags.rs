@@ -8,7 +8,7 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::fmt;
-use std::hash::{BuildHasher, RandomState};
+use std::hash::{BuildHasher, BuildHasherDefault, Hasher, RandomState};
 
 use super::weight::{Measure, Weight};
 use crate::hashing::Slot;
@@ -50,12 +50,26 @@ impl fmt::Display for Tag {
     }
 }
 
+/// Passes an id through, since it is a hash already.
+#[derive(Default)]
+struct AlreadyHashed(u64);
+
+impl Hasher for AlreadyHashed {
+    fn write(&mut self, id: &[u8]) {
+        self.0 = id.first_chunk().copied().map_or(0, u64::from_ne_bytes);
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
+
 /// The summary.
 #[derive(Default)]
 pub struct Tags {
     tags: Vec<Tag>,
     /// By a keyed hash of the whole tag, which clients cannot make collide.
-    index: HashMap<u64, usize>,
+    index: HashMap<u64, usize, BuildHasherDefault<AlreadyHashed>>,
     hasher: RandomState,
     floor: Weight,
 }

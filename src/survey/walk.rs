@@ -70,10 +70,11 @@ impl Walk {
             if work >= WORK_BETWEEN_CLOCK_READS {
                 work = 0;
                 if Instant::now() >= deadline {
-                    return;
+                    break;
                 }
             }
         }
+        self.findings.settle();
     }
 
     /// Whether every database has been read.
