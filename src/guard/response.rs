@@ -84,10 +84,7 @@ impl Guard {
         let candidates = self.candidates(case, refuses);
         let sender = sole(&candidates);
         // A cluster answers NOPERM first, and so will this server.
-        if !in_script
-            && sender
-                .is_some_and(|sender| acl::may_run(&sender.user, case.request.args) == Some(false))
-        {
+        if !in_script && sender.is_some_and(|sender| acl::denies(&sender.user, case.request.args)) {
             return None;
         }
         self.counters.violations += 1;

@@ -28,6 +28,12 @@ pub fn may_run(user: &[u8], args: &[Arg]) -> Option<bool> {
     }
 }
 
+/// Whether `user` is known to be denied `args`. Asking 6.2 is slow, and can never show that.
+pub fn denies(user: &[u8], args: &[Arg]) -> bool {
+    optional_api!(RedisModule_GetModuleUserFromUserName).is_some()
+        && may_run(user, args) == Some(false)
+}
+
 /// Whether `user` is known to be allowed the command `name`, which has no keys.
 pub fn may_call(user: &[u8], name: &str) -> bool {
     may_run(user, std::slice::from_ref(&OwnedArg::new(name.as_bytes()))) == Some(true)
