@@ -3,6 +3,7 @@
 mod advice;
 mod client_library;
 mod differential;
+mod docs;
 mod doctor;
 mod explain;
 mod fuzz;
