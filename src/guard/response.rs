@@ -84,7 +84,8 @@ impl Guard {
         let candidates = self.candidates(case, refuses);
         let sender = sole(&candidates);
         // A cluster answers NOPERM first, and so will this server.
-        if !in_script && sender.is_some_and(|sender| acl::denies(&sender.user, case.request.args)) {
+        let permitted = |sender: &Client| acl::server_permits(&sender.user, case.request.args);
+        if !in_script && sender.and_then(permitted) == Some(false) {
             return None;
         }
         self.counters.violations += 1;

@@ -9,11 +9,16 @@ use super::{Arg, Context, OK, clients};
 
 /// Whether `user` may run `args`. `None` if that cannot be told, as for restricted users on 6.2.
 pub fn may_run(user: &[u8], args: &[Arg]) -> Option<bool> {
-    let Some(find_user) = optional_api!(RedisModule_GetModuleUserFromUserName) else {
+    server_permits(user, args).or_else(|| {
         let answer = call(c"ACL", &[b"GETUSER", user])?;
         let flags = answer.root().field("flags")?;
-        return (flags.lists("allcommands") && flags.lists("allkeys")).then_some(true);
-    };
+        (flags.lists("allcommands") && flags.lists("allkeys")).then_some(true)
+    })
+}
+
+/// The server's own check, which modules have from 7.0. Only it can show a denial.
+pub fn server_permits(user: &[u8], args: &[Arg]) -> Option<bool> {
+    let find_user = optional_api!(RedisModule_GetModuleUserFromUserName)?;
     let name = OwnedArg::new(user);
     // SAFETY: the strings are live and only read. The handle is ours to free; the user stays.
     unsafe {
@@ -26,12 +31,6 @@ pub fn may_run(user: &[u8], args: &[Arg]) -> Option<bool> {
         api!(RedisModule_FreeModuleUser)(user);
         Some(status == OK)
     }
-}
-
-/// Whether `user` is known to be denied `args`. Asking 6.2 is slow, and can never show that.
-pub fn denies(user: &[u8], args: &[Arg]) -> bool {
-    optional_api!(RedisModule_GetModuleUserFromUserName).is_some()
-        && may_run(user, args) == Some(false)
 }
 
 /// Whether `user` is known to be allowed the command `name`, which has no keys.
