@@ -58,7 +58,7 @@ pub struct Findings {
     /// When the survey ended.
     pub finished: Instant,
     /// Keys not yet in `slots`, where each misses the cache. Added together, their misses overlap.
-    batch: Vec<(Slot, u64)>,
+    batch: Vec<(Slot, Weight)>,
 }
 
 impl Default for Findings {
@@ -84,7 +84,8 @@ impl Findings {
     #[inline]
     pub fn add(&mut self, name: &[u8], size: Size, database: i32) {
         let (slot, totals) = (slot_of(name), &mut self.totals);
-        self.batch.push((slot, size.bytes));
+        let weight = Weight { keys: 1, memory: size.bytes };
+        self.batch.push((slot, weight));
         totals.keys += 1;
         totals.memory += size.bytes;
         totals.keys_outside_db0 += u64::from(database != 0);
@@ -92,7 +93,7 @@ impl Findings {
         totals.estimated_keys += u64::from(size.source == Source::Estimated);
         if let Some(tag) = hash_tag(name) {
             totals.tagged_keys += 1;
-            self.tags.add(tag, slot, Weight { keys: 1, memory: size.bytes });
+            self.tags.add(tag, slot, weight);
         }
         if self.largest.as_ref().is_none_or(|(_, most)| size.bytes > *most) {
             self.largest = Some((Key::new(name), size.bytes));
@@ -101,10 +102,10 @@ impl Findings {
 
     /// Brings the slots up to date with the keys added.
     pub fn settle(&mut self) {
-        for (slot, memory) in self.batch.drain(..) {
+        for (slot, weight) in self.batch.drain(..) {
             let slot = &mut self.slots[usize::from(slot)];
             self.totals.slots_used += u64::from(slot.keys == 0);
-            *slot += Weight { keys: 1, memory };
+            *slot += weight;
         }
     }
 }
