@@ -5,7 +5,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use crate::measure::{Target, compare, quantile};
-use crate::support::{Client, Server, redis_cli};
+use crate::support::{Client, Server};
 
 const STRINGS: &str = "redis.call('SET', KEY, string.rep('v', 8 + n % 100))";
 const HASHES: &str = "redis.call('HSET', KEY, 'name', string.rep('v', 8 + n % 50), 'age', n)";
@@ -36,8 +36,8 @@ fn survey_time(server: &Server) -> f64 {
 }
 
 fn against_memkeys(server: &Server) {
-    let mut memkeys = redis_cli();
-    memkeys.args(["-p", &server.port.to_string(), "--memkeys"]).stdout(Stdio::null());
+    let mut memkeys = server.cli();
+    memkeys.arg("--memkeys").stdout(Stdio::null());
     compare("--memkeys over a survey, 1M strings", Target::AtLeast(20.0), 3, "ms", |is_memkeys| {
         match is_memkeys {
             true => milliseconds(|| assert!(memkeys.status().unwrap().success())),

@@ -11,10 +11,8 @@ use std::process::Stdio;
 use crate::support::*;
 
 fn redis_cli_output(server: &Server, commands: &str) -> String {
-    let mut cli = redis_cli();
-    cli.args(["--no-raw", "-p", &server.port.to_string()])
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped());
+    let mut cli = server.cli();
+    cli.arg("--no-raw").stdin(Stdio::piped()).stdout(Stdio::piped());
     let mut cli = cli.spawn().unwrap();
     cli.stdin.take().unwrap().write_all(commands.as_bytes()).unwrap();
     String::from_utf8(cli.wait_with_output().unwrap().stdout).unwrap()
@@ -29,8 +27,8 @@ fn check_example(server: &Server, preamble: &str, block: &str) {
             .split(';')
             .for_each(|line| _ = server.connect().ok(line));
     }
-    let varies =
-        |char: char| preamble.contains("<!-- figures vary -->") && "0123456789.# ".contains(char);
+    let ignored = if preamble.contains("<!-- figures vary -->") { "0123456789.# " } else { "" };
+    let varies = |char: char| ignored.contains(char);
     // Redis 6.2 quotes an unknown command with backticks.
     let comparable = |line: &str| line.trim_end().replace('`', "'").replace(varies, "");
     let (commands, expected): (Vec<&str>, Vec<&str>) =

@@ -4,9 +4,8 @@ use crate::support::*;
 
 /// The report on one line, once it is known to fit a screen.
 fn report(server: &Server, nodes: &str) -> String {
-    let mut cli = redis_cli();
-    cli.args(["--no-raw", "-p", &server.port.to_string(), "SLOT.DOCTOR"])
-        .args(nodes.split_whitespace());
+    let mut cli = server.cli();
+    cli.args(["--no-raw", "SLOT.DOCTOR"]).args(nodes.split_whitespace());
     let screen = String::from_utf8(cli.output().unwrap().stdout).unwrap();
     assert!(screen.lines().count() <= 50, "{screen}");
     assert!(

@@ -78,10 +78,8 @@ fn the_two_keys_that_clash_are_in_the_example_however_far_apart() {
 fn assert_is_a_gate_for_redis_cli() {
     let server = Server::with_module("");
     let mut client = server.connect();
-    let gate = || {
-        let args = ["-e", "-p", &server.port.to_string(), "SLOT.LOG", "ASSERT"];
-        redis_cli().args(args).output().unwrap().status.success()
-    };
+    let gate =
+        || server.cli().args(["-e", "SLOT.LOG", "ASSERT"]).output().unwrap().status.success();
     assert!(!gate());
     client.run("SLOT.LOG ASSERT").assert_error("the guard is off");
     client.ok("SLOT.GUARD audit");

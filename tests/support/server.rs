@@ -141,6 +141,13 @@ impl Server {
         Client::connect(self.port)
     }
 
+    /// redis-cli, pointed at this server.
+    pub fn cli(&self) -> Command {
+        let mut cli = redis_cli();
+        cli.args(["-p", &self.port.to_string()]);
+        cli
+    }
+
     /// A connection that has given the config file's password, if it has one.
     pub fn admin(&self) -> Client {
         let config = fs::read_to_string(self.dir.path().join("redis.conf")).unwrap();
