@@ -72,10 +72,14 @@ fn crashes_on_listing_nodes(product: Product) -> bool {
     matches!(product, Product::Valkey([8, 0, _] | [8, 1, 0..8] | [9, 0, 0]))
 }
 
+fn is_down() -> bool {
+    let info = Activity::now().is_cluster_node().then(|| call(c"CLUSTER", &[b"INFO"])).flatten();
+    info.is_some_and(|it| it.root().bytes().is_some_and(|it| it.starts_with(b"cluster_state:fail")))
+}
+
 /// A sentence on why the cluster is down, if this server is a node of one that is.
 pub fn outage() -> Option<String> {
-    let info = Activity::now().is_cluster_node().then(|| call(c"CLUSTER", &[b"INFO"]))??;
-    info.root().bytes()?.starts_with(b"cluster_state:fail").then(|| {
+    is_down().then(|| {
         let mut failed = members().unwrap_or_default();
         failed.retain(|node| node.is_down && !node.slots.is_empty());
         failed.sort_by(|one, other| one.address.cmp(&other.address));
@@ -92,7 +96,7 @@ pub fn outage() -> Option<String> {
 /// Whether the server would send CLUSTERDOWN to a client that waits for the module.
 pub fn releases_blocked_clients() -> bool {
     let spares_modules = || matches!(status::product(), Product::Valkey(it) if it >= [9, 1, 0]);
-    outage().is_some() && !spares_modules()
+    is_down() && !spares_modules()
 }
 
 #[cfg(test)]

@@ -3,6 +3,7 @@
 use std::ffi::CStr;
 use std::time::{Duration, SystemTime};
 
+use engine::version::Version;
 use redis_module::raw;
 
 use super::call::call;
@@ -19,11 +20,8 @@ pub enum Product {
 
 /// The product and its version.
 pub fn product() -> Product {
-    let version = |field| {
-        let text = info_field(c"server", field)?;
-        let mut parts = text.split('.').map(|part| part.parse().unwrap_or(0));
-        Some([(); 3].map(|()| parts.next().unwrap_or(0)))
-    };
+    let info = Info::of(c"server");
+    let version = |field| Version::announced(info.field(field)?.as_bytes()).map(Version::numbers);
     match version(c"valkey_version") {
         Some(version) => Product::Valkey(version),
         None => Product::Redis(version(c"redis_version").unwrap_or_default()),

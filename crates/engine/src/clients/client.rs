@@ -5,7 +5,8 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::profile::PROFILES;
-use super::{Behaviour, Claim, Profile, Version};
+use super::{Behaviour, Claim, Profile};
+use crate::version::Version;
 use hashing::hash_tag;
 
 /// A client library, as it behaves on a cluster.

@@ -10,9 +10,7 @@
 mod choice;
 mod client;
 mod profile;
-mod version;
 
 pub use choice::ClientChoice;
 pub use client::{ClusterClient, PipelineFeature};
 pub use profile::{Behaviour, Claim, Profile, is_listed};
-pub use version::Version;

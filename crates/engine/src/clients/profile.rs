@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
-use super::Version;
+use crate::version::Version;
 
 /// The files. A client's place here identifies it between nodes, so new ones go at the end.
 const FILES: [&str; 12] = [

@@ -1,11 +1,14 @@
 //! The nodes of a cluster, as one of them knows them.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
+
+use crate::node_line::NodeLine;
+use hashing::Slot;
 
 /// A node's id: 40 hex digits.
 pub type NodeId = [u8; 40];
 
-/// A line of CLUSTER NODES.
+/// A node, as a survey needs to know it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ClusterNode {
     /// Its id.
@@ -21,47 +24,26 @@ pub struct ClusterNode {
     /// The slots that it serves, in order.
     pub slots: Vec<Range<usize>>,
     /// The slots that it is migrating or importing, in order. Known only for this server.
-    pub moving: Vec<u16>,
+    pub moving: Vec<Slot>,
 }
 
 impl ClusterNode {
     /// Reads a line. `None` for a node that has not finished joining, or for anything else.
     pub fn parse(line: &str) -> Option<Self> {
-        let mut words = line.split(' ');
-        let (id, address, flags) = (words.next()?, words.next()?, words.next()?);
-        let has = |flag| flags.split(',').any(|word| word == flag);
-        let link = words.nth(4)?;
-        let mut member = Self {
-            id: id.as_bytes().try_into().ok()?,
-            address: client_address(address),
-            is_myself: has("myself"),
-            is_primary: has("master"),
-            is_down: has("fail") || has("fail?") || link != "connected",
-            slots: Vec::new(),
-            moving: Vec::new(),
-        };
-        for word in words {
-            match word.strip_prefix('[') {
-                Some(mark) => member.moving.push(mark.split('-').next()?.parse().ok()?),
-                None => {
-                    let (first, last) = word.split_once('-').unwrap_or((word, word));
-                    member.slots.push(first.parse().ok()?..last.parse::<usize>().ok()? + 1);
-                }
-            }
-        }
-        member.moving.sort_unstable();
-        (!has("handshake")).then_some(member)
-    }
-}
-
-/// `ip:port` from `ip:port@bus-port,hostname,name=value...`. A node that takes only TLS has the
-/// port 0 in its own file.
-fn client_address(word: &str) -> String {
-    let address = word.split_once('@').map_or(word, |(address, _)| address);
-    let tls_port = word.split(',').find_map(|field| field.strip_prefix("tls-port="));
-    match (address.strip_suffix(":0"), tls_port) {
-        (Some(host), Some(port)) => format!("{host}:{port}"),
-        _ => address.to_owned(),
+        let line = NodeLine::parse(line).filter(|line| !line.has("handshake"))?;
+        let range =
+            |it: &RangeInclusive<Slot>| usize::from(*it.start())..usize::from(*it.end()) + 1;
+        let mut moving: Vec<Slot> = line.open_slots.iter().map(|open| open.slot).collect();
+        moving.sort_unstable();
+        Some(Self {
+            id: line.id.as_bytes().try_into().ok()?,
+            is_myself: line.has("myself"),
+            is_primary: line.has("master"),
+            is_down: line.has("fail") || line.has("fail?") || !line.is_connected,
+            slots: line.slots.iter().map(range).collect(),
+            moving,
+            address: line.address,
+        })
     }
 }
 

@@ -1,5 +1,7 @@
 //! The reply to INFO.
 
+use engine::version::Version;
+
 /// Lines of `name:value`.
 #[derive(Clone, Debug, Default)]
 pub struct Info(pub String);
@@ -18,6 +20,11 @@ impl Info {
     /// The value of `name` as a count, or 0.
     pub fn count(&self, name: &str) -> u64 {
         self.get(name).and_then(|value| value.parse().ok()).unwrap_or(0)
+    }
+
+    /// The value of `name` as a version.
+    pub fn version(&self, name: &str) -> Option<Version> {
+        Version::announced(self.get(name)?.as_bytes())
     }
 
     /// One part of a value such as `keys=3,expires=1`.

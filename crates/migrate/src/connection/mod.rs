@@ -21,4 +21,4 @@ pub use pipeline::Pipeline;
 pub use reply::Reply;
 pub use socket::Connection;
 pub use tls::TlsOptions;
-pub use topology::{Node, OpenSlot, Topology};
+pub use topology::{Node, Topology};

@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use engine::node_line::{NodeLine, OpenSlot};
 use hashing::{SLOT_COUNT, Slot};
 
 use super::endpoint::Address;
@@ -17,7 +18,7 @@ pub struct Topology {
     pub nodes: Vec<Node>,
 }
 
-/// A line of CLUSTER NODES.
+/// A node, as a client needs to know it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Node {
     /// Empty for a standalone server.
@@ -34,17 +35,6 @@ pub struct Node {
     pub slots: Vec<RangeInclusive<Slot>>,
     /// Its slots in mid-migration. A node lists only its own.
     pub open_slots: Vec<OpenSlot>,
-}
-
-/// A slot that CLUSTER SETSLOT has left between two nodes.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct OpenSlot {
-    /// The slot.
-    pub slot: Slot,
-    /// Whether it is coming to this node, and not leaving it.
-    pub is_importing: bool,
-    /// The id of the other node.
-    pub peer: String,
 }
 
 impl Topology {
@@ -68,11 +58,10 @@ impl Topology {
     }
 
     fn parse(text: &str, asked: &Address) -> Option<Self> {
-        let is_joining =
-            |line: &&str| line.split(' ').nth(2).is_some_and(|f| f.contains("handshake"));
-        let lines = text.lines().filter(|line| !line.is_empty() && !is_joining(line));
+        let lines = text.lines().filter(|line| !line.is_empty()).map(NodeLine::parse);
+        let joined = lines.filter(|line| !line.as_ref().is_some_and(|line| line.has("handshake")));
         let mut nodes: Vec<Node> =
-            lines.map(|line| Node::parse(line, asked)).collect::<Option<_>>()?;
+            joined.map(|line| Node::of(line?, asked)).collect::<Option<_>>()?;
         nodes.sort_by(|a, b| (&a.address, &a.id).cmp(&(&b.address, &b.id)));
         Some(Self { is_cluster: true, nodes })
     }
@@ -90,40 +79,20 @@ impl Topology {
 }
 
 impl Node {
-    /// Reads `id ip:port@bus[,hostname[,more]] flags primary ping pong epoch link slots...`.
-    fn parse(line: &str, asked: &Address) -> Option<Self> {
-        let fields: Vec<&str> = line.split_whitespace().collect();
-        let [id, place, flags, primary, _, _, _, _, slots @ ..] = &fields[..] else { return None };
-        let has = |flag| flags.split(',').any(|found| found == flag);
-        let mut place = place.split(',');
-        let address = match (Address::parse(place.next()?.split('@').next()?)?, place.next()) {
-            (Address::Tcp(_, port), Some(name)) if !name.is_empty() && !name.contains('=') => {
-                Address::Tcp(name.to_owned(), port)
-            }
+    fn of(line: NodeLine, asked: &Address) -> Option<Self> {
+        let address = match (Address::parse(&line.address)?, line.hostname) {
+            (Address::Tcp(_, port), Some(name)) => Address::Tcp(name.to_owned(), port),
             (address, _) => address.or_host_of(asked),
         };
-        let mut node = Self {
-            id: (*id).to_owned(),
+        Some(Self {
+            id: line.id.to_owned(),
             address,
-            replica_of: has("slave").then(|| (*primary).to_owned()),
-            is_myself: has("myself"),
-            has_failed: has("fail") || has("noaddr"),
-            slots: Vec::new(),
-            open_slots: Vec::new(),
-        };
-        for field in slots {
-            if let Some(open) = field.strip_prefix('[') {
-                let open = open.trim_end_matches(']');
-                let (slot, peer) = open.split_once("->-").or_else(|| open.split_once("-<-"))?;
-                let (slot, is_importing) = (slot.parse().ok()?, open.contains('<'));
-                node.open_slots.push(OpenSlot { slot, is_importing, peer: peer.to_owned() });
-            } else {
-                let (first, last) = field.split_once('-').unwrap_or((field, field));
-                let last = last.parse().ok().filter(|&last| usize::from(last) < SLOT_COUNT)?;
-                node.slots.push(first.parse().ok()?..=last);
-            }
-        }
-        Some(node)
+            replica_of: line.replica_of.map(str::to_owned),
+            is_myself: line.has("myself"),
+            has_failed: line.has("fail") || line.has("noaddr"),
+            slots: line.slots,
+            open_slots: line.open_slots,
+        })
     }
 }
 

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::RangeInclusive;
 use std::{fmt, mem};
 
+use engine::version::Version;
 use hashing::Slot;
 
 use super::batch::{Batch, Order};
@@ -55,8 +56,8 @@ impl Side {
         let redis = info.get("redis_version").unwrap_or_default();
         let version =
             info.get("valkey_version").map_or(format!("Redis {redis}"), |v| format!("Valkey {v}"));
-        let numbers = version_numbers(redis);
-        if numbers[..] < [6, 2][..] {
+        let is_from = |oldest| info.version("redis_version") >= Some(oldest);
+        if !is_from(Version::new(6, 2, 0)) {
             return Err(Error::fatal(format!(
                 "{address} is {version}, and 6.2 is the oldest that works"
             )));
@@ -69,9 +70,9 @@ impl Side {
             other_databases: BTreeMap::new(),
             address,
             version,
-            is_7_or_later: numbers[0] >= 7,
+            is_7_or_later: is_from(Version::new(7, 0, 0)),
             has_field_expiry,
-            fences_scripts: numbers[..] >= [6, 2, 7][..],
+            fences_scripts: is_from(Version::new(6, 2, 7)),
             fence: None,
             writes_sent: 0,
             can_write: HashMap::new(),
@@ -238,16 +239,11 @@ fn leave_idle_times(servers: &mut Deployment) -> Result<()> {
     for address in servers.primaries() {
         let node = servers.node(&address)?;
         let info = node.info("server")?;
-        let is_from = |field, oldest: [u32; 2]| {
-            info.get(field).is_some_and(|version| version_numbers(version)[..] >= oldest[..])
-        };
-        if is_from("redis_version", [8, 4]) || is_from("valkey_version", [9, 0]) {
+        let is_from =
+            |field, major, minor| info.version(field) >= Some(Version::new(major, minor, 0));
+        if is_from("redis_version", 8, 4) || is_from("valkey_version", 9, 0) {
             node.ask(&["CLIENT", "NO-TOUCH", "ON"])?;
         }
     }
     Ok(())
-}
-
-fn version_numbers(version: &str) -> Vec<u32> {
-    version.split('.').map_while(|part| part.parse().ok()).collect()
 }

@@ -16,6 +16,8 @@
 
 use std::time::{Duration, Instant};
 
+use engine::node_line::NodeLine;
+
 use super::clients;
 use super::fence::Fence;
 use super::follower::{Follower, copy_functions};
@@ -105,7 +107,9 @@ fn prepare(follower: &mut Follower) -> Step {
     let source = &mut *follower.copier.link.source;
     if source.servers.topology().is_cluster {
         let views = source.call_primaries(&["CLUSTER", "NODES"])?;
-        if let Some((node, _)) = views.iter().find(|(_, view)| view.text().contains("->-")) {
+        let migrates = |line: NodeLine| line.open_slots.iter().any(|open| !open.is_importing);
+        let has_open_slot = |text: &str| text.lines().filter_map(NodeLine::parse).any(migrates);
+        if let Some((node, _)) = views.iter().find(|(_, view)| has_open_slot(&view.text())) {
             return Err(Halt::Postponed(format!("a slot of {node} is being migrated")));
         }
     }

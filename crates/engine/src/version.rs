@@ -1,4 +1,4 @@
-//! A library's version.
+//! The version of a library or a server.
 
 use std::fmt;
 
@@ -9,6 +9,16 @@ use serde::{Deserialize, Serialize};
 pub struct Version([u16; 3]);
 
 impl Version {
+    /// The version with these numbers.
+    pub const fn new(major: u16, minor: u16, patch: u16) -> Self {
+        Self([major, minor, patch])
+    }
+
+    /// `[major, minor, patch]`.
+    pub fn numbers(self) -> [u32; 3] {
+        self.0.map(u32::from)
+    }
+
     /// Reads `5`, `5.1` or `5.1.2`, and nothing more.
     pub fn parse(text: &str) -> Option<Self> {
         let (mut numbers, mut parts) = ([0; 3], text.split('.'));
@@ -18,7 +28,7 @@ impl Version {
         parts.next().is_none().then_some(Self(numbers))
     }
 
-    /// Reads a version as libraries announce theirs: `v9.7.0`, `6.5.5.RELEASE/cb02888` or
+    /// Reads a version as programs announce theirs: `v9.7.0`, `6.5.5.RELEASE/cb02888` or
     /// `2.8.16.12844`.
     pub fn announced(text: &[u8]) -> Option<Self> {
         let text = text.strip_prefix(b"v").unwrap_or(text);
