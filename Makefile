@@ -103,7 +103,7 @@ test-package: package ## Try each way to install, outside the checkout
 
 soak: ## Run many clients against a changing server (SOAK_SECONDS=300)
 	@scripts/setup build server
-	SOAK_SECONDS=$(SOAK_SECONDS) cargo test --locked --test integration soak -- --nocapture
+	SOAK_SECONDS=$(SOAK_SECONDS) cargo test --locked --test integration --test program soak -- --nocapture
 
 fuzz: ## Fuzz the parsers for longer than the tests do (FUZZ_SCALE=50, FUZZ_SEED=)
 	@scripts/setup build server

@@ -166,9 +166,7 @@ fn resting_memory(admin: &mut Client) -> i64 {
 #[test]
 fn soak() {
     skip_unless(!refuses_every_unload(), "a server that can unload modules");
-    let seconds = std::env::var("SOAK_SECONDS")
-        .map_or(0, |text| text.parse().expect("SOAK_SECONDS is a number"));
-    let deadline = Instant::now() + Duration::from_secs(seconds);
+    let deadline = Instant::now() + soak_time();
     // The server's compressor reads uninitialised memory on purpose, which fails it under valgrind.
     let builder = Server::builder()
         .module("guard enforce")

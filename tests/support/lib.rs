@@ -42,6 +42,12 @@ pub fn wait_until(what: &str, mut done: impl FnMut() -> bool) {
     }
 }
 
+/// How long a soak goes on beyond its first rounds: `SOAK_SECONDS`, which `make soak` sets.
+pub fn soak_time() -> Duration {
+    let seconds = std::env::var("SOAK_SECONDS").map(|text| text.parse());
+    Duration::from_secs(seconds.unwrap_or(Ok(0)).expect("SOAK_SECONDS is a number"))
+}
+
 /// A key rich in the bytes that trip hashing, parsing and logging.
 pub fn awkward_key(rng: &mut fastrand::Rng, length: usize) -> Vec<u8> {
     let rarity = [2, 8, 64][rng.usize(..3)];

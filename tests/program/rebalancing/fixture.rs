@@ -1,5 +1,6 @@
 //! A cluster whose slots move, and the program that moves them.
 
+use std::ops::Range;
 use std::process::{Command, Output, Stdio};
 
 use hashing::{SLOT_COUNT, Slot, slot_of};
@@ -78,11 +79,17 @@ impl Nodes {
 
     /// Adds a primary without slots, and gives its index.
     pub fn add(&mut self) -> usize {
-        let node = self.builder.clone().start();
-        for other in &self.all {
-            node.admin().ok(&format!("CLUSTER MEET 127.0.0.1 {}", other.port));
+        self.add_many(1).start
+    }
+
+    fn add_many(&mut self, count: usize) -> Range<usize> {
+        for _ in 0..count {
+            let node = self.builder.clone().start();
+            for other in &self.all {
+                node.admin().ok(&format!("CLUSTER MEET 127.0.0.1 {}", other.port));
+            }
+            self.all.push(node);
         }
-        self.all.push(node);
         for mut node in self.all.iter().map(Server::admin) {
             wait_until("all nodes know each other", || {
                 let lines = node.ok("CLUSTER NODES");
@@ -91,16 +98,26 @@ impl Nodes {
                     && node.ok("CLUSTER INFO").text().contains("cluster_state:ok")
             });
         }
-        self.all.len() - 1
+        self.all.len() - count..self.all.len()
     }
 
     /// Adds a replica of the node at `primary`, and gives its index.
     pub fn add_replica(&mut self, primary: usize) -> usize {
-        let at = self.add();
-        self.all[at].admin().ok(&format!("CLUSTER REPLICATE {}", id(&self.all[primary])));
-        self.all[primary].wait_for_replica(&self.all[at]);
-        self.await_role(at, "slave");
-        at
+        self.add_replicas(primary..primary + 1).start
+    }
+
+    /// Adds a replica of each node at `primaries`, and gives their indexes.
+    pub fn add_replicas(&mut self, primaries: Range<usize>) -> Range<usize> {
+        let replicas = self.add_many(primaries.len());
+        let pairs = primaries.zip(replicas.clone());
+        for (primary, at) in pairs.clone() {
+            self.all[at].admin().ok(&format!("CLUSTER REPLICATE {}", id(&self.all[primary])));
+        }
+        for (primary, at) in pairs {
+            self.all[primary].wait_for_replica(&self.all[at]);
+            self.await_role(at, "slave");
+        }
+        replicas
     }
 
     /// Has the replica at `at` take over, unless its primary loses its last slot first.
@@ -122,12 +139,18 @@ impl Nodes {
         self.await_role(at, "master");
     }
 
-    fn await_role(&self, at: usize, role: &str) {
+    /// Waits until every node knows that the one at `at` is a `master` or a `slave`.
+    pub fn await_role(&self, at: usize, role: &str) {
         let id = id(&self.all[at]);
         let has_it = |line: &str| line.starts_with(&id) && line.contains(role);
         for mut node in self.all.iter().map(Server::admin) {
             wait_until("all know its role", || node.ok("CLUSTER NODES").text().lines().any(has_it));
         }
+    }
+
+    /// What every node has logged.
+    pub fn logs(&self) -> String {
+        self.all.iter().map(|node| format!("\n{}:\n{}", address(node), node.log())).collect()
     }
 
     /// Sends each request to the node that claims the slot of its first argument.

@@ -71,9 +71,6 @@ fn a_second_run_finishes_after_ctrl_c_and_after_a_kill() {
 
 #[test]
 fn it_carries_on_through_failovers_of_the_source_and_the_target() {
-    // Under load this often loses a write on Redis 6.2, and sometimes a node on others: see run.md.
-    let is_asked_for = std::env::var_os("FAILOVER_TESTS").is_some();
-    skip_unless(is_asked_for, "FAILOVER_TESTS=1, since it shows a fault that is not mended");
     let mut nodes = Nodes::start(Server::builder(), 3);
     nodes.fill("key:", KEYS);
     let replicas = [0, 1].map(|primary| nodes.add_replica(primary));

@@ -1,5 +1,6 @@
 //! `redis-slot rebalance`, on real clusters.
 
+mod failovers;
 mod fixture;
 mod interruptions;
 mod metrics;

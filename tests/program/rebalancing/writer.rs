@@ -14,19 +14,26 @@ use super::fixture::Nodes;
 const SETS: usize = 500;
 
 pub struct Writer {
+    name: &'static str,
     stop: Arc<AtomicBool>,
     written: Arc<AtomicUsize>,
     thread: JoinHandle<()>,
 }
 
-fn set_of(number: usize) -> String {
-    format!("set:{}", number % SETS)
+fn set_of(name: &str, number: usize) -> String {
+    format!("{name}:{}", number % SETS)
 }
 
 impl Writer {
     /// Adds 0, 1, 2 and so on to the sets in turn. All the sets exist when this returns.
     pub fn start(nodes: &Nodes) -> Self {
-        nodes.send((0..SETS).map(|number| request(&format!("SADD {} {number}", set_of(number)))));
+        Self::start_named(nodes, "set")
+    }
+
+    /// The same, for sets whose names start with `name`.
+    pub fn start_named(nodes: &Nodes, name: &'static str) -> Self {
+        let add = move |number| format!("SADD {} {number}", set_of(name, number));
+        nodes.send((0..SETS).map(|number| request(&add(number))));
         let (stop, written) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicUsize::new(SETS)));
         let (stopped, count, mut port) = (stop.clone(), written.clone(), nodes.all[0].port);
         let thread = thread::spawn(move || {
@@ -37,7 +44,7 @@ impl Writer {
                     client.run("ASKING");
                 }
                 let number = count.load(SeqCst);
-                client.send(&format!("SADD {} {number}", set_of(number)));
+                client.send(&add(number));
                 match client.try_read() {
                     Ok(reply) if !reply.is_error() => count.store(number + 1, SeqCst),
                     Ok(reply) => {
@@ -52,7 +59,12 @@ impl Writer {
                 thread::sleep(Duration::from_micros(500));
             }
         });
-        Self { stop, written, thread }
+        Self { name, stop, written, thread }
+    }
+
+    /// The sets of the writer called `name`.
+    pub fn sets(name: &str) -> impl Iterator<Item = String> {
+        (0..SETS).map(move |number| set_of(name, number))
     }
 
     /// Stops, and checks that every acknowledged write is there.
@@ -62,7 +74,7 @@ impl Writer {
         self.stop.store(true, SeqCst);
         self.thread.join().unwrap();
         let asks = (0..self.written.load(SeqCst))
-            .map(|at| request(&format!("SISMEMBER {} {at}", set_of(at))));
+            .map(|at| request(&format!("SISMEMBER {} {at}", set_of(self.name, at))));
         let lost = nodes.send(asks).iter().position(|reply| reply.int() != 1);
         assert_eq!(lost, None);
     }

@@ -16,6 +16,9 @@ pub const POLL: Duration = Duration::from_millis(10);
 /// News of a new node or of a slot's move can take this long to reach every node.
 const LONGEST_GOSSIP: Duration = Duration::from_secs(10);
 
+/// The servers' default.
+const USUAL_NODE_TIMEOUT: Duration = Duration::from_secs(15);
+
 /// Connections to the nodes, and what each primary last said.
 pub struct Cluster {
     deployment: Deployment,
@@ -158,6 +161,11 @@ impl Cluster {
         Ok(())
     }
 
+    /// Whether `node` says that it is a primary.
+    pub fn is_primary(&mut self, node: &Node) -> Result<bool> {
+        Ok(self.node(node)?.info("replication")?.get("role") == Some("master"))
+    }
+
     /// CLUSTER INFO.
     pub fn info(&mut self, node: &Node) -> Result<Info> {
         Ok(Info(self.node(node)?.call(&["CLUSTER", "INFO"])?.text().into_owned()))
@@ -188,6 +196,14 @@ impl Cluster {
             Some(text) => Err(Error::refused(&node.address, format!("CLUSTER {subcommand}"), text)),
             None => Ok(replies),
         }
+    }
+
+    /// How long `node` may be silent before the others take it for failed.
+    pub fn node_timeout(&mut self, node: &Node) -> Result<Duration> {
+        let setting = self.setting(node, "cluster-node-timeout")?;
+        Ok(setting
+            .and_then(|text| text.parse().ok())
+            .map_or(USUAL_NODE_TIMEOUT, Duration::from_millis))
     }
 
     /// One of a node's settings, unless CONFIG is denied.

@@ -51,7 +51,7 @@ impl Displaced {
     pub fn warning(&self) -> Option<String> {
         let (_, path, first) = self.file.as_ref()?;
         Some(format!(
-            "{}, such as {first}, had a different value on each of two nodes, as after a failover in mid-slot. The value that clients were being served was kept. To get the others back as displaced:NAME, feed {} to redis-cli -c.",
+            "{}, such as {first}, had a different value on each of two nodes, as after a failover or a timeout in mid-slot. The value that clients were being served was kept. To get the others back as displaced:NAME, feed {} to redis-cli -c.",
             counted(self.count, "key"),
             path.display()
         ))

@@ -2,57 +2,48 @@
 //!
 //! A slot is *open* from SETSLOT MIGRATING until it is handed over. Clients are then sent to the
 //! target for the keys that the source lacks, so each key has one home and no write is lost, however
-//! long the slot stays open. What can go wrong is a failover: before Valkey 8 a replica does not
-//! know which slots are open, and would take a key that has moved for one that does not exist.
+//! long the slot stays open. What can go wrong is a failover, which [`Route`] guards against. Before
+//! Valkey 8 that leaves a moment in which the new primary does not know of the open slots.
 //!
 //! So slots are kept open for as short a time as can be. One round opens some slots and empties them,
 //! in a request that is small enough for the source to read and run in one piece. The pause of a
-//! planned failover thus comes before a round or after it, and handing the empty slots over is not
-//! held up by that pause. Only a slot with too many keys for one round stays open for longer.
+//! planned failover thus comes before a round or after it. Only a slot with too many keys for one
+//! round stays open for longer.
 
 use std::collections::VecDeque;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use hashing::Slot;
-use migrate::connection::{Address, Info, Node, Pipeline, Reply};
+use migrate::connection::{Info, Node, Pipeline, Reply};
 use migrate::{Error, Result};
 
 use super::cluster::{Cluster, POLL, add_for_slot};
 use super::displaced::Displaced;
+use super::migrate_command::MigrateCommand;
+use super::route::{Route, set_slot};
 
 /// Servers read 16 KB of a client's commands at a time.
 const ROUND_BYTES: usize = 15_000;
 
-/// About what a slot's three commands take of that, and each key beyond its name.
+/// About what a slot's commands take of that, with MIGRATE and without, and each key beyond its name.
 const SLOT_BYTES: usize = 250;
+const EMPTY_SLOT_BYTES: usize = 150;
 const KEY_BYTES: usize = 8;
-
-const ROUND_SLOTS: usize = 256;
 
 /// The fewest and the most keys in a round. Within that, it is sized to hold the source this long.
 const ROUND_KEYS: (usize, usize) = (250, 1000);
 const ROUND_TIME: Duration = Duration::from_millis(50);
 
-/// How long the source waits for the target, in milliseconds. It serves nobody meanwhile, so this
-/// is less than the usual `cluster-node-timeout`.
-const MIGRATE_TIMEOUT: &str = "10000";
-
 const LONGEST_EPOCH_WAIT: Duration = Duration::from_secs(10);
 
 /// Some slots on their way from one primary to another.
 pub struct Transfer<'a> {
-    cluster: &'a mut Cluster,
+    route: Route<'a>,
     displaced: &'a mut Displaced,
-    from: &'a Node,
-    to: &'a Node,
-    /// The words of MIGRATE before its options.
-    migrate: Vec<Vec<u8>>,
-    /// Its options for logging in to the target.
-    login: Vec<Vec<u8>>,
-    /// The slots that have not been handed over. The first `open` of them are open.
+    migrate: MigrateCommand,
+    /// The slots that have not been handed over, the open ones first.
     slots: VecDeque<Slot>,
-    open: usize,
     keys_per_round: usize,
     slots_per_round: usize,
 }
@@ -66,28 +57,11 @@ impl<'a> Transfer<'a> {
         slots: &[Slot],
     ) -> Result<Self> {
         check_databases(cluster, from)?;
-        let (host, port) = migrate_address(cluster, from, to)?;
-        let login = match cluster.endpoint().credentials() {
-            (Some(user), password) => vec![&b"AUTH2"[..], user, password.unwrap_or_default()],
-            (None, Some(password)) => vec![b"AUTH", password],
-            (None, None) => Vec::new(),
-        };
-        let mut login: Vec<Vec<u8>> = login.into_iter().map(Vec::from).collect();
-        // A password from the environment may be for other servers, and MIGRATE would fail on it.
-        if let [_, password] = &login[..]
-            && cluster.node(to)?.ask_bytes(&[b"AUTH", password])?.error().is_some()
-        {
-            login.clear();
-        }
         Ok(Self {
-            cluster,
+            migrate: MigrateCommand::new(cluster, from, to)?,
+            route: Route::new(cluster, from, to)?,
             displaced,
-            from,
-            to,
-            migrate: ["MIGRATE", &host, &port, "", "0", MIGRATE_TIMEOUT].map(Vec::from).into(),
-            login,
             slots: slots.iter().copied().collect(),
-            open: 0,
             keys_per_round: ROUND_KEYS.0,
             slots_per_round: 1,
         })
@@ -95,23 +69,29 @@ impl<'a> Transfer<'a> {
 
     /// Marks all the slots as open at once, for slots whose keys are on both nodes already.
     pub fn open_all(&mut self) -> Result<()> {
-        let slots = Vec::from(self.slots.clone());
-        self.cluster.for_slots(self.to, "SETSLOT", &slots, &["IMPORTING", &self.from.id])?;
-        self.cluster.for_slots(self.from, "SETSLOT", &slots, &["MIGRATING", &self.to.id])?;
-        self.open = slots.len();
-        Ok(())
+        let Route { cluster, from, to, open, .. } = &mut self.route;
+        *open = self.slots.iter().copied().collect();
+        cluster.for_slots(to, "SETSLOT", open, &["IMPORTING", &from.id])?;
+        cluster.for_slots(from, "SETSLOT", open, &["MIGRATING", &to.id]).map(drop)
     }
 
-    /// Moves the slots, and tells `goes_on` how many each round has handed over. Once that says no,
+    /// Moves the slots, and tells `goes_on` which ones each round has handed over. Once that says no,
     /// it only finishes those that are open.
-    pub fn run(mut self, mut goes_on: impl FnMut(usize) -> bool) -> Result<()> {
+    pub fn run(mut self, goes_on: impl FnMut(&[Slot]) -> bool) -> Result<()> {
+        self.run_rounds(goes_on).inspect_err(|_| _ = self.route.check_for_successor())
+    }
+
+    fn run_rounds(&mut self, mut goes_on: impl FnMut(&[Slot]) -> bool) -> Result<()> {
         self.outrank_source()?;
         while !self.slots.is_empty() {
             let batch = self.next_batch()?;
-            let emptied = self.send_keys(&batch)?;
-            self.hand_over(&emptied)?;
-            if !goes_on(emptied.len()) {
-                self.slots.truncate(self.open);
+            let (emptied, sent) = self.send_keys(&batch)?;
+            self.route.give_to_target(&emptied)?;
+            self.route.end_round();
+            let goes_on = goes_on(&emptied);
+            self.take_from_source(&emptied).and(sent)?;
+            if !goes_on {
+                self.slots.truncate(self.route.open.len());
             }
         }
         Ok(())
@@ -122,24 +102,17 @@ impl<'a> Transfer<'a> {
     fn outrank_source(&mut self) -> Result<()> {
         let started = Instant::now();
         loop {
-            let mut epoch =
-                |node| self.cluster.info(node).map(|info| info.count("cluster_my_epoch"));
-            if epoch(self.to)? > epoch(self.from)? {
+            let Route { cluster, from, to, .. } = &mut self.route;
+            let mut epoch = |node| cluster.info(node).map(|info| info.count("cluster_my_epoch"));
+            if epoch(to)? > epoch(from)? {
                 return Ok(());
             }
             if started.elapsed() > LONGEST_EPOCH_WAIT {
-                let (to, from) = (&self.to.address, &self.from.address);
+                let (to, from) = (&to.address, &from.address);
                 return Err(Error::transient(format!("{to} does not hear from {from}")));
             }
-            if self
-                .cluster
-                .node(self.to)?
-                .call(&["CLUSTER", "BUMPEPOCH"])?
-                .bytes()
-                .starts_with(b"STILL")
-            {
-                thread::sleep(POLL);
-            }
+            self.route.change_target(&[["CLUSTER", "BUMPEPOCH"].map(String::from).into()])?;
+            thread::sleep(POLL);
         }
     }
 
@@ -147,39 +120,47 @@ impl<'a> Transfer<'a> {
     fn next_batch(&mut self) -> Result<Vec<(Slot, Vec<Reply>)>> {
         let slots: Vec<Slot> = self.slots.iter().copied().take(self.slots_per_round).collect();
         let limit = self.keys_per_round.to_string();
-        let lists = self.cluster.for_slots(self.from, "GETKEYSINSLOT", &slots, &[&limit])?;
-        let overhead =
-            SLOT_BYTES + self.login.iter().map(|word| word.len() + KEY_BYTES).sum::<usize>();
-        let (mut batch, mut keys, mut bytes) = (Vec::new(), 0, 0);
+        let lists =
+            self.route.cluster.for_slots(self.route.from, "GETKEYSINSLOT", &slots, &[&limit])?;
+        let login: usize = self.migrate.login().iter().map(|word| word.len() + KEY_BYTES).sum();
+        let (mut batch, mut keys, mut bytes, mut migrates) = (Vec::new(), 0, 0, 0);
         for (slot, list) in slots.into_iter().zip(lists.into_iter().map(Reply::into_items)) {
             keys += list.len();
-            // No pause can hold up the commands that come before the first MIGRATE.
-            bytes += if keys == 0 { 0 } else { overhead };
+            migrates += usize::from(!list.is_empty());
+            bytes += if list.is_empty() { EMPTY_SLOT_BYTES } else { SLOT_BYTES + login };
             bytes += list.iter().map(|key| key.bytes().len() + KEY_BYTES).sum::<usize>();
-            if !batch.is_empty() && (keys >= self.keys_per_round || bytes > ROUND_BYTES) {
+            let is_full = keys >= self.keys_per_round
+                || bytes > ROUND_BYTES
+                || migrates > self.migrate.most_at_once();
+            if is_full && !batch.is_empty() {
                 break;
             }
             batch.push((slot, list));
         }
-        self.slots_per_round = (batch.len() + batch.len() / 2 + 1).min(ROUND_SLOTS);
+        self.slots_per_round = batch.len() + batch.len() / 2 + 1;
         Ok(batch)
     }
 
-    /// Opens the slots of `batch` and moves its keys. Gives the slots that have none left.
-    fn send_keys(&mut self, batch: &[(Slot, Vec<Reply>)]) -> Result<Vec<Slot>> {
-        let closed: Vec<Slot> = batch.iter().skip(self.open).map(|(slot, _)| *slot).collect();
-        self.cluster.for_slots(self.to, "SETSLOT", &closed, &["IMPORTING", &self.from.id])?;
-        self.open += closed.len();
-        let mut pipeline = Pipeline::default();
+    /// Opens the slots of `batch` and moves its keys. Gives the slots that have none left, and how
+    /// it went with the others.
+    fn send_keys(&mut self, batch: &[(Slot, Vec<Reply>)]) -> Result<(Vec<Slot>, Result<()>)> {
+        let Route { from, to, .. } = self.route;
+        let closed: Vec<Slot> = batch.iter().skip(self.route.open.len()).map(|it| it.0).collect();
+        let import = |&slot: &Slot| set_slot(slot, &["IMPORTING", &from.id]);
+        self.route.change_target(&closed.iter().map(import).collect::<Vec<_>>())?;
+        self.route.open.extend(closed);
+        let mut request = self.route.begin_round();
+        let probes = request.len();
+        let migrates = batch.iter().filter(|(_, keys)| !keys.is_empty()).count();
         for (slot, keys) in batch {
-            add_for_slot(&mut pipeline, "SETSLOT", *slot, &["MIGRATING", &self.to.id]);
+            add_for_slot(&mut request, "SETSLOT", *slot, &["MIGRATING", &to.id]);
             if !keys.is_empty() {
-                pipeline.add(&self.migrate_command(keys.iter().map(Reply::bytes), false));
+                self.migrate.add(&mut request, migrates, keys.iter().map(Reply::bytes), false);
             }
-            add_for_slot(&mut pipeline, "COUNTKEYSINSLOT", *slot, &[]);
+            add_for_slot(&mut request, "COUNTKEYSINSLOT", *slot, &[]);
         }
         let started = Instant::now();
-        let mut replies = self.cluster.node(self.from)?.run(&pipeline)?.into_iter();
+        let mut replies = self.route.run_on(from, &request)?.into_iter().skip(probes);
         let factor = if started.elapsed() > ROUND_TIME { 0.5 } else { 1.5 };
         self.keys_per_round =
             ((self.keys_per_round as f64 * factor) as usize).clamp(ROUND_KEYS.0, ROUND_KEYS.1);
@@ -195,76 +176,52 @@ impl<'a> Transfer<'a> {
                 Some(text) => _ = failure.get_or_insert_with(|| self.refusal(text)),
             }
         }
-        match failure {
-            Some(failure) => self.hand_over(&emptied).and(Err(failure)),
-            None => Ok(emptied),
-        }
+        Ok((emptied, failure.map_or(Ok(()), Err)))
     }
 
     /// Moves those of `keys` that both nodes have. The source's value is the one that clients have
     /// been served, so it stays. The target's is saved first, if it differs.
     fn replace_on_target(&mut self, keys: &[Reply]) -> Result<()> {
+        let Route { from, to, .. } = self.route;
         for key in keys.iter().map(Reply::bytes) {
-            let Reply::Bytes(served) = self.cluster.node(self.from)?.ask_bytes(&[b"DUMP", key])?
+            let Reply::Bytes(served) = self.route.cluster.node(from)?.ask_bytes(&[b"DUMP", key])?
             else {
                 continue;
             };
-            let target = self.cluster.node(self.to)?;
+            let target = self.route.cluster.node(to)?;
             target.call(&["ASKING"])?;
             let other = target.call_bytes(&[b"DUMP", key])?;
             if other != Reply::Nil && other.bytes() != served {
                 self.displaced.save(key, other.bytes())?;
             }
-            let mut pipeline = Pipeline::default();
-            pipeline.add(&self.migrate_command([key].into_iter(), true));
-            if let Some(text) = self.cluster.node(self.from)?.run(&pipeline)?[0].error() {
+            let mut request = Pipeline::default();
+            self.migrate.add(&mut request, 1, [key], true);
+            if let Some(text) = self.route.run_on(from, &request)?[0].error() {
                 return Err(self.refusal(text));
             }
         }
         Ok(())
     }
 
-    /// The target goes first. Were the source first, each would send clients to the other.
-    fn hand_over(&mut self, slots: &[Slot]) -> Result<()> {
-        let mut pipeline = Pipeline::default();
-        for (at, &slot) in slots.iter().enumerate() {
-            // A node that takes a slot which it is importing tells every other node, and each of those
-            // then rewrites its config file. Once for the round will do.
-            if at + 1 < slots.len() {
-                add_for_slot(&mut pipeline, "SETSLOT", slot, &["STABLE"]);
-            }
-            add_for_slot(&mut pipeline, "SETSLOT", slot, &["NODE", &self.to.id]);
-        }
-        self.cluster.run(self.to, "SETSLOT", &pipeline)?;
-        if let Err(error) =
-            self.cluster.for_slots(self.from, "SETSLOT", slots, &["NODE", &self.to.id])
-        {
+    fn take_from_source(&mut self, slots: &[Slot]) -> Result<()> {
+        let Route { cluster, from, to, open, .. } = &mut self.route;
+        if let Err(error) = cluster.for_slots(from, "SETSLOT", slots, &["NODE", &to.id]) {
             // A node that hears of the loss of its last slot may turn into a replica at once.
             let is_last = slots.len() == self.slots.len();
-            if !is_last
-                || self.cluster.node(self.from)?.info("replication")?.get("role") == Some("master")
-            {
+            if !is_last || cluster.is_primary(from)? {
                 return Err(error);
             }
         }
         self.slots.retain(|slot| !slots.contains(slot));
-        self.open -= slots.len();
+        open.retain(|slot| !slots.contains(slot));
         Ok(())
-    }
-
-    fn migrate_command<'k>(
-        &'k self,
-        keys: impl Iterator<Item = &'k [u8]>,
-        replaces: bool,
-    ) -> Vec<&'k [u8]> {
-        let words = self.migrate.iter().chain(&self.login).map(Vec::as_slice);
-        words.chain(replaces.then_some(&b"REPLACE"[..])).chain([&b"KEYS"[..]]).chain(keys).collect()
     }
 
     fn refusal(&self, text: &str) -> Error {
         // The error for an unknown command repeats its arguments, and so the password.
         let text = text.split(", with args").next().unwrap_or_default();
-        Error::refused(&self.from.address, format!("to move keys to {}", self.to.address), text)
+        let Route { from, to, .. } = self.route;
+        Error::refused(&from.address, format!("to move keys to {}", to.address), text)
     }
 }
 
@@ -278,19 +235,4 @@ fn check_databases(cluster: &mut Cluster, from: &Node) -> Result<()> {
         ))),
         None => Ok(()),
     }
-}
-
-/// Where MIGRATE finds the target. It speaks TLS if `tls-cluster` is set, whatever this program does.
-fn migrate_address(cluster: &mut Cluster, from: &Node, to: &Node) -> Result<(String, String)> {
-    let Address::Tcp(host, port) = &to.address else {
-        return Err(Error::fatal(format!("{} has no TCP address", to.address)));
-    };
-    let (wanted, other) = match cluster.setting(from, "tls-cluster")?.as_deref() {
-        Some("yes") => ("tls-port", "port"),
-        _ => ("port", "tls-port"),
-    };
-    let port = port.to_string();
-    let is_other = cluster.setting(to, other)?.as_ref() == Some(&port);
-    let wanted = cluster.setting(to, wanted)?.filter(|wanted| is_other && wanted != "0");
-    Ok((host.clone(), wanted.unwrap_or(port)))
 }

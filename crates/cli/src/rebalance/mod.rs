@@ -7,12 +7,16 @@ mod cluster;
 mod displaced;
 mod interrupt;
 mod key_by_key;
+mod migrate_command;
 mod module_plan;
 mod mover;
 mod open_slots;
 mod output;
 mod own_plan;
+mod pause;
 mod proposal;
+mod replicas;
+mod route;
 
 use std::io::{self, Write};
 use std::time::Instant;
@@ -126,7 +130,11 @@ fn rebalance(args: &Args, out: &mut Out) -> Result<u8> {
     if let Some(warning) = &displaced {
         out.add(&format!("Warning: {warning}"), json!({ "displaced": warning }));
     }
-    outcome.map(|()| u8::from(displaced.is_some()))
+    let taken_back = mover.taken_back_warning();
+    if let Some(warning) = &taken_back {
+        out.add(&format!("Warning: {warning}"), json!({ "taken-back": warning }));
+    }
+    outcome.map(|()| u8::from(displaced.is_some() || taken_back.is_some()))
 }
 
 fn apply(

@@ -1,5 +1,6 @@
 //! Makes the moves, and carries on after a failover.
 
+use std::collections::BTreeSet;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -33,12 +34,35 @@ pub struct Mover<'a> {
     /// Whether any has moved key by key.
     pub used_migrate: bool,
     pub displaced: Displaced,
+    /// The slots that have been given to their target key by key.
+    handed_over: BTreeSet<Slot>,
+    /// Those of them that the target then lost.
+    taken_back: BTreeSet<Slot>,
 }
 
 impl<'a> Mover<'a> {
     pub fn new(interrupt: &'a Interrupt, tries_atomic: bool) -> Self {
-        let displaced = Displaced::default();
-        Self { interrupt, tries_atomic, used_atomic: false, used_migrate: false, displaced }
+        Self {
+            interrupt,
+            tries_atomic,
+            used_atomic: false,
+            used_migrate: false,
+            displaced: Displaced::default(),
+            handed_over: BTreeSet::new(),
+            taken_back: BTreeSet::new(),
+        }
+    }
+
+    /// What to tell the user, if a failover undid the move of any slot.
+    pub fn taken_back_warning(&self) -> Option<String> {
+        let slots: Vec<String> = self.taken_back.iter().map(Slot::to_string).collect();
+        (!slots.is_empty()).then(|| {
+            format!(
+                "A failover took back {} from the node that had been given the keys, so those keys may be lost. Check these slots against a backup: {}.",
+                counted(slots.len() as u64, "slot"),
+                slots.join(", ")
+            )
+        })
     }
 
     /// Finishes what an earlier run left half done.
@@ -59,6 +83,7 @@ impl<'a> Mover<'a> {
                 let is_in_shard =
                     |node: &&Node| node.replica_of.as_ref().unwrap_or(&node.id) == &step.to.id;
                 let shard: Vec<&Node> = nodes.iter().filter(is_in_shard).collect();
+                self.handed_over.clear();
                 self.make(cluster, step, &shard, &mut progress)
             });
             // A failed round may have left slots open.
@@ -90,6 +115,7 @@ impl<'a> Mover<'a> {
             let has_arrived = |slot: &Slot| to.slots.iter().any(|range| range.contains(slot));
             let left: Vec<Slot> =
                 step.slots.iter().copied().filter(|slot| !has_arrived(slot)).collect();
+            self.taken_back.extend(left.iter().filter(|slot| self.handed_over.remove(slot)));
             let arrived = step.slots.len() - left.len();
             progress.advance(arrived.saturating_sub(counted) as u64);
             counted = counted.max(arrived);
@@ -159,7 +185,8 @@ impl<'a> Mover<'a> {
                 let interrupt = self.interrupt;
                 Transfer::new(cluster, &mut self.displaced, [&from, to], &slots)?.run(
                     |arrived| {
-                        advance(arrived);
+                        self.handed_over.extend(arrived);
+                        advance(arrived.len());
                         !interrupt.has_come()
                     },
                 )?;

@@ -1,6 +1,6 @@
 //! One connection to one server.
 
-use std::io::{self, BufReader, Read, Write};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{TcpStream, ToSocketAddrs};
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
@@ -64,6 +64,7 @@ pub struct Connection {
     stream: BufReader<Stream>,
     address: Address,
     line: Vec<u8>,
+    timeout: Option<Duration>,
     broken: Option<Error>,
 }
 
@@ -90,7 +91,7 @@ impl Connection {
 
     fn over(stream: Stream, address: Address) -> Self {
         let stream = BufReader::with_capacity(64 << 10, stream);
-        Self { stream, address, line: Vec::new(), broken: None }
+        Self { stream, address, line: Vec::new(), timeout: None, broken: None }
     }
 
     fn log_in(&mut self, endpoint: &Endpoint) -> Result<()> {
@@ -127,6 +128,7 @@ impl Connection {
 
     /// Sets the longest wait for any one read or write.
     pub fn set_timeout(&mut self, timeout: Option<Duration>) -> Result<()> {
+        self.timeout = timeout;
         self.stream.get_ref().set_timeout(timeout).map_err(|error| self.fail(&error))
     }
 
@@ -162,6 +164,11 @@ impl Connection {
     /// Sends all of `pipeline`, and gives its replies, errors among them.
     pub fn run(&mut self, pipeline: &Pipeline) -> Result<Vec<Reply>> {
         self.send_all(pipeline)?;
+        self.receive_all(pipeline)
+    }
+
+    /// Waits for the replies to a `pipeline` that has been sent.
+    pub fn receive_all(&mut self, pipeline: &Pipeline) -> Result<Vec<Reply>> {
         pipeline.requests.iter().map(|request| self.receive_for(request.commands)).collect()
     }
 
@@ -190,6 +197,20 @@ impl Connection {
             return Err(error.clone());
         }
         Reply::read(&mut self.stream, &mut self.line).map_err(|error| self.fail(&error))
+    }
+
+    /// Waits for about `patience` at most, and tells whether a reply has begun to come.
+    pub fn await_reply(&mut self, patience: Duration) -> Result<bool> {
+        use io::ErrorKind::{TimedOut, WouldBlock};
+        let usual = self.timeout;
+        self.set_timeout(Some(patience))?;
+        let filled = self.stream.fill_buf().map(drop);
+        self.set_timeout(usual)?;
+        match filled {
+            Ok(()) => Ok(true),
+            Err(error) if matches!(error.kind(), WouldBlock | TimedOut) => Ok(false),
+            Err(error) => Err(self.fail(&error)),
+        }
     }
 
     /// The first error among the next replies, or else the last of them.
