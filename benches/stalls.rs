@@ -6,11 +6,12 @@ use std::time::{Duration, Instant};
 use crate::measure::{Target, milliseconds, ping_during, quantile};
 use support::{Request, Server, request};
 
-const COMMANDS: [&str; 7] = [
+const COMMANDS: [&str; 8] = [
     "SLOT.DOCTOR",
     "SLOT.SCHEME SUGGEST",
     "SLOT.REPORT HTML",
     "SLOT.LOG GET",
+    "SLOT.LOG GET -1",
     "SLOT.LOG ASSERT",
     "SLOT.SCHEME OWNERS",
     "SLOT.BASELINE GET",
@@ -80,6 +81,7 @@ fn measure(name: &str, traffic: Vec<Request>, log_max_len: usize) {
     let longest = quantile(&COMMANDS.map(queued), 1.0);
     let (label, verdict) = ("the slowest of these in MULTI", Target::AtMost(50.0).verdict(longest));
     println!("  {label:<56} {longest:.1} ms{verdict}");
+    ping_during(&server, || _ = client.ok("SLOT.LOG RESET")).print("SLOT.LOG RESET");
 }
 
 pub fn run() {

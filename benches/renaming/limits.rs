@@ -103,6 +103,13 @@ pub fn run() {
     let server = Server::with_module("guard audit");
     for (rules, key_bytes) in [(410, 100_000), (4096, 1_000_000)] {
         schemes(&server, rules, key_bytes);
+        // The server's own cost of reading as much, and of sending it back.
+        let echo = with_words("ECHO", ["k".repeat(key_bytes)]);
+        repeat(&server, &format!("floor: ECHO of {} KB", key_bytes / 1000), &echo);
+        let exists = with_words("EXISTS", (0..rules).flat_map(|number| word_rule(number, 28)));
+        server.connect().ok("SLOT.GUARD OFF");
+        repeat(&server, &format!("floor: EXISTS of {} keys", 2 * rules), &exists);
+        server.connect().ok("SLOT.GUARD AUDIT");
     }
     [10_000, 100_000].into_iter().for_each(|lines| baseline(&server, lines));
     for (what, count, width) in [("five long", 5, 20), ("256 short", 256, 0)] {
@@ -111,9 +118,19 @@ pub fn run() {
                 .map(|at| format!("{:x}{}:* ", line * count + at, "z".repeat(width)))
                 .collect()
         };
-        let megabytes = fill_baseline(&server, if count == 5 { 100_000 } else { 7000 }, patterns);
-        println!("  16 MB of baseline lines with {what} patterns take {megabytes:.0} MB");
+        let (lines, mut megabytes) = (if count == 5 { 100_000 } else { 7000 }, 0.0);
+        let label = |command: &str| format!("{command}, 16 MB of lines with {what} patterns");
+        ping_during(&server, || megabytes = fill_baseline(&server, lines, patterns))
+            .print(&label("ADD"));
+        println!("    they take {megabytes:.0} MB");
+        let [mut reader, mut writer] = [(); 2].map(|()| server.connect());
+        let pings = ping_during(&server, || {
+            reader.send("SLOT.BASELINE GET");
+            writer.run("SLOT.BASELINE ADD * * a");
+            reader.read();
+            writer.ok("SLOT.BASELINE RESET");
+        });
+        pings.print(&label("GET, ADD and RESET"));
     }
-    server.connect().ok("SLOT.BASELINE RESET");
     [100_000, 1_000_000].into_iter().for_each(|keys| cautions(&server, keys));
 }

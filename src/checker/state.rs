@@ -78,13 +78,14 @@ impl Checker {
         self.analysis.client = self.settings.client;
     }
 
-    /// Empties the logs and zeroes every counter. The baseline and the scheme stay.
-    pub fn reset(&mut self) {
+    /// Empties the logs and zeroes every counter. The baseline and the scheme stay. It gives the old
+    /// logs, which may take long to free.
+    pub fn reset(&mut self) -> Analysis {
         (self.counters, self.heat) = Default::default();
         self.recent = Recent::new(status::unix_time());
         self.counters.sampled = self.settings.samples();
         self.baseline.reset_counts();
-        self.analysis.reset();
+        self.analysis.reset()
     }
 
     /// Starts a new period of the recent load, if one is due.

@@ -14,7 +14,7 @@ use engine::text::quote;
 /// Each key of a finding may be tried against every pattern of a line.
 const MOST_PATTERNS: usize = 256;
 
-/// The most text that is written out for a caller who cannot wait: some 4,000 lines.
+/// The most text that is written out, copied or freed on the server's thread: some 4,000 lines.
 const MOST_TEXT_AT_ONCE: usize = 256 << 10;
 
 /// This family's rows.
@@ -108,10 +108,14 @@ fn line_for(finding: Finding) -> BaselineLine {
 
 /// A copy of the baseline, unless it is too long to write out on `thread`.
 fn baseline_for(thread: Thread) -> Result<Baseline, Error> {
-    checker::with(|checker| match thread {
-        Thread::Server if checker.baseline.text_bytes() > MOST_TEXT_AT_ONCE => Err(too_long()),
-        _ => Ok(checker.baseline.clone()),
-    })
+    match thread {
+        Thread::Server if is_long() => Err(too_long()),
+        _ => Ok(checker::with(|checker| checker.baseline.clone())),
+    }
+}
+
+fn is_long() -> bool {
+    checker::with(|checker| checker.baseline.text_bytes() > MOST_TEXT_AT_ONCE)
 }
 
 fn too_long() -> Error {
@@ -133,8 +137,14 @@ fn add(context: &Context, args: &[Arg]) -> Outcome {
     };
     let patterns = args[2..].iter().map(pattern).collect::<Result<_, _>>()?;
     let line = BaselineLine::new(rule, command.as_deref(), patterns);
-    checker::with(|checker| checker.baseline.add(line)).map_err(Error::new)?;
-    context.reply(&Value::ok());
+    let add = move || checker::with(|checker| checker.baseline.add(line)).map_err(Error::new);
+    if is_long() && checker::with(|checker| checker.baseline.is_shared()) {
+        // The other thread is reading the lines. Its turn in the queue saves copying them all.
+        context.caller().work_out(|_| add().map(|()| || ()), |()| Ok(Value::ok()));
+    } else {
+        add()?;
+        context.reply(&Value::ok());
+    }
     Ok(())
 }
 
@@ -170,7 +180,6 @@ fn unused(context: &Context, _: &[Arg]) -> Outcome {
 
 /// `SLOT.BASELINE RESET`
 fn reset(context: &Context, _: &[Arg]) -> Outcome {
-    checker::with(|checker| checker.baseline.clear());
-    context.reply(&Value::ok());
+    context.discard(is_long(), || checker::with(|checker| checker.baseline.clear()));
     Ok(())
 }

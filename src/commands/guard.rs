@@ -14,6 +14,9 @@ use engine::scheme::{Goal, Suggestion};
 use engine::settings::Mode;
 use engine::traffic::Identity;
 
+/// Freeing more would take milliseconds.
+const MOST_ENTRIES_FREED_AT_ONCE: usize = 2048;
+
 /// This family's rows.
 pub const COMMANDS: &[Command] = &[
     Command {
@@ -182,7 +185,7 @@ pub fn log_len(context: &Context, _: &[Arg]) -> Outcome {
 
 /// `SLOT.LOG RESET`
 pub fn log_reset(context: &Context, _: &[Arg]) -> Outcome {
-    checker::with(|checker| checker.reset());
-    context.reply(&Value::ok());
+    let is_long = checker::with(|checker| checker.analysis.entries() > MOST_ENTRIES_FREED_AT_ONCE);
+    context.discard(is_long, || checker::with(|checker| checker.reset()));
     Ok(())
 }

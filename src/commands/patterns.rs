@@ -34,8 +34,8 @@ fn top_patterns(context: &Context, args: &[Arg]) -> Outcome {
                 let (survey, own) = (surveyor.survey(), &checker.analysis.traffic);
                 require(&Loads::new(survey, checker.counters.operations.by_slot()), measure)?;
                 let mut snapshot =
-                    checker.analysis.snapshot(survey.map(|survey| &survey.key_stats));
-                snapshot.traffic = survey.map_or(own, |survey| survey.traffic_stats(own)).clone();
+                    checker.analysis.snapshot(surveyor.latest().map(|survey| survey.clone() as _));
+                snapshot.traffic = survey.map_or(own, |survey| survey.traffic_stats(own)).results();
                 Ok(snapshot)
             })
         })?;

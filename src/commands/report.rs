@@ -1,5 +1,7 @@
 //! The reports.
 
+use std::sync::Arc;
+
 use engine::report::{self, Assessment, KnownLine, Observations};
 use engine::survey::Survey;
 
@@ -75,7 +77,6 @@ fn reply(context: &Context, command: &'static str, options: &[Arg], format: Form
             let (mut seen, baseline) = (observe(&survey), checker::with(|it| it.baseline.clone()));
             let budget = suggest::budget(thread);
             Ok(move || {
-                seen.analysis.stored = Some(survey.key_stats.clone());
                 seen.known = KnownLine::busiest(&baseline);
                 format(&report::assess(&seen, &survey, nodes, complete, budget))
             })
@@ -85,9 +86,8 @@ fn reply(context: &Context, command: &'static str, options: &[Arg], format: Form
     Ok(())
 }
 
-/// Copies all that a report on `survey` needs, but for what the other thread can share: the stored
-/// keys and the lines of the baseline.
-fn observe(survey: &Survey) -> Observations {
+/// Copies all that a report on `survey` needs, but for the lines of the baseline.
+fn observe(survey: &Arc<Survey>) -> Observations {
     // These call the server, whose filter may need the checker.
     let others = keyspace::database_sizes().into_iter().filter(|&(index, _)| index != 0);
     let keys_outside_db0 = others.map(|(_, keys)| keys).sum();
@@ -105,7 +105,7 @@ fn observe(survey: &Survey) -> Observations {
             heat: checker.heat.clone(),
             known: Vec::new(),
             recent,
-            analysis: checker.analysis.snapshot(None),
+            analysis: checker.analysis.snapshot(Some(survey.clone())),
             is_replica: Activity::now().is_replica(),
             keys_outside_db0,
             staleness,

@@ -50,10 +50,8 @@ pub const SCHEME: &[Command] = &[
 
 /// All that has been seen so far, with the stored keys if there was a survey.
 pub fn snapshot() -> Snapshot {
-    SURVEYOR.with(|surveyor| {
-        let stored = surveyor.survey().map(|findings| &findings.key_stats);
-        checker::with(|checker| checker.analysis.snapshot(stored))
-    })
+    let survey = SURVEYOR.with(|surveyor| surveyor.latest().cloned());
+    checker::with(|checker| checker.analysis.snapshot(survey.map(|survey| survey as _)))
 }
 
 /// How much work may be done on `thread`.

@@ -2,8 +2,9 @@
 //!
 //! A job has three steps. On the server's thread, `prepare` copies what the work needs. The work
 //! then runs on the background thread, where it cannot reach the server or the module's state.
-//! Back on the server's thread, `finish` takes the result. Jobs run one at a time, and each is
-//! prepared only when its turn comes, so there is one copy however many clients ask.
+//! Back on the server's thread, `finish` takes the result. A long reply then goes back to the
+//! background thread to be written out. Jobs run one at a time, and each is prepared only when its
+//! turn comes, so there is one copy however many clients ask.
 
 use std::any::Any;
 use std::collections::VecDeque;
@@ -45,6 +46,16 @@ impl Context {
     pub fn caller(&self) -> Caller<'_> {
         let client = (!cluster::releases_blocked_clients()).then(|| self.block()).flatten();
         client.map_or(Caller::Present(self), Caller::Waiting)
+    }
+
+    /// Replies OK once what `remove` gives has been freed: on the other thread, if that `is_long`.
+    pub fn discard<T: Send + 'static>(&self, is_long: bool, remove: impl FnOnce() -> T + 'static) {
+        let caller = if is_long { self.caller() } else { Caller::Present(self) };
+        let prepare = |_| {
+            let removed = remove();
+            Ok(move || drop(removed))
+        };
+        caller.work_out(prepare, |()| Ok(Value::ok()));
     }
 }
 
@@ -93,8 +104,10 @@ struct Job {
 }
 
 struct Jobs {
+    /// It comes first, so that it has ended when the clients are dropped.
     worker: Worker,
-    running: Option<(Blocked, Finish)>,
+    /// There is no `Finish` while the reply is being written.
+    running: Option<(Blocked, Option<Finish>)>,
     waiting: VecDeque<Job>,
     /// Set while there are jobs.
     timer: Option<Timer>,
@@ -130,15 +143,19 @@ impl Task for Jobs {
             let output = jobs.worker.take_output()?;
             Some((jobs.running.take()?, output))
         });
-        if let Some(((client, finish), output)) = done {
-            barrier::contain(|| client.answer(finish(output)));
+        match done {
+            Some(((client, Some(finish)), output)) => {
+                barrier::contain(|| reply(client, finish(output)));
+            }
+            Some(((client, None), _)) => client.answer_from_buffer(),
+            None => {}
         }
         let next = JOBS.with(|jobs| jobs.running.is_none().then(|| jobs.waiting.pop_front())?);
         if let Some(Job { client, prepare, finish }) = next {
             barrier::contain(|| match prepare() {
                 Ok(work) => JOBS.with(|jobs| {
                     jobs.worker.give(work);
-                    jobs.running = Some((client, finish));
+                    jobs.running = Some((client, Some(finish)));
                 }),
                 Err(error) => client.answer(Err(error)),
             });
@@ -147,6 +164,22 @@ impl Task for Jobs {
             let has_jobs = jobs.running.is_some() || !jobs.waiting.is_empty();
             jobs.timer = has_jobs.then(|| Timer::after::<Self>(POLL));
         });
+    }
+}
+
+fn reply(client: Blocked, answer: Result<Value, Error>) {
+    let is_long = answer.as_ref().is_ok_and(Value::is_long);
+    // SAFETY: the work drops the buffer, and the client stays in `running` until the work is done.
+    let buffer = is_long.then(|| unsafe { client.reply_buffer() }).flatten();
+    match (buffer, answer) {
+        (Some(buffer), Ok(value)) => JOBS.with(|jobs| {
+            jobs.worker.give(Box::new(move || {
+                buffer.write(&value);
+                Box::new(())
+            }));
+            jobs.running = Some((client, None));
+        }),
+        (_, answer) => client.answer(answer),
     }
 }
 

@@ -8,12 +8,32 @@ use redis_module::raw::{self, RedisModuleBlockedClient, RedisModuleCtx, RedisMod
 use super::arg::OwnedArg;
 use super::{Arg, ClientId, Context, Error, OK, Value, barrier};
 
-type Answer = Result<Value, Error>;
+/// `None` if the reply is in the client's [`ReplyBuffer`].
+type Answer = Result<Option<Value>, Error>;
 
 /// A waiting client. It is released when this is dropped, even if it has disconnected meanwhile.
 pub struct Blocked {
     handle: NonNull<RedisModuleBlockedClient>,
     answer: Answer,
+}
+
+/// Where another thread can write the reply to a waiting client.
+pub(super) struct ReplyBuffer(Context);
+
+// SAFETY: the server lets any one thread reply to a blocked client's context, without its lock.
+unsafe impl Send for ReplyBuffer {}
+
+impl ReplyBuffer {
+    pub(super) fn write(self, value: &Value) {
+        self.0.reply(value);
+    }
+}
+
+impl Drop for ReplyBuffer {
+    fn drop(&mut self) {
+        // SAFETY: the context is ours, and that of a blocked client may be freed on any thread.
+        unsafe { api!(RedisModule_FreeThreadSafeContext)(self.0.0) }
+    }
 }
 
 /// An argument that is kept after its command has returned, without a copy.
@@ -80,14 +100,32 @@ impl Context {
 
 impl Blocked {
     /// Ends the wait with `answer`.
-    pub fn answer(mut self, answer: Answer) {
-        self.answer = answer;
+    pub fn answer(mut self, answer: Result<Value, Error>) {
+        self.answer = answer.map(Some);
+    }
+
+    /// Its buffer. Redis 6.2, known by its lack of maps, would write RESP2 there for any client.
+    ///
+    /// # Safety
+    ///
+    /// The buffer must be dropped before the client is answered or dropped.
+    pub(super) unsafe fn reply_buffer(&self) -> Option<ReplyBuffer> {
+        optional_api!(RedisModule_ReplyWithMap)?;
+        // SAFETY: the handle is live, and by the caller's promise outlives the context.
+        Some(ReplyBuffer(Context(unsafe {
+            api!(RedisModule_GetThreadSafeContext)(self.handle.as_ptr())
+        })))
+    }
+
+    /// Ends the wait with what was written to its buffer.
+    pub(super) fn answer_from_buffer(mut self) {
+        self.answer = Ok(None);
     }
 }
 
 impl Drop for Blocked {
     fn drop(&mut self) {
-        let answer = Box::new(std::mem::replace(&mut self.answer, Ok(Value::Nil)));
+        let answer = Box::new(std::mem::replace(&mut self.answer, Ok(None)));
         // SAFETY: the handle is live until this call. The server hands the box back to `free`.
         unsafe {
             api!(RedisModule_UnblockClient)(self.handle.as_ptr(), Box::into_raw(answer).cast())
@@ -105,7 +143,8 @@ extern "C" fn reply(
         // SAFETY: the data is the box from `drop`, which `free` has not yet been given.
         let answer =
             unsafe { &*api!(RedisModule_GetBlockedClientPrivateData)(context.0).cast::<Answer>() };
-        answer.as_ref().map(|value| context.reply(value)).map_err(Error::clone)
+        answer.as_ref().map_err(Error::clone)?.iter().for_each(|value| context.reply(value));
+        Ok(())
     });
     OK
 }

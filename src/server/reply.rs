@@ -5,6 +5,10 @@ use std::ffi::c_long;
 
 use super::{Context, c_line};
 
+/// A reply is long from this size, where each element counts for as much as it takes to write.
+const LONG_REPLY_BYTES: usize = 256 << 10;
+const ELEMENT_BYTES: usize = 128;
+
 /// An error reply, starting with its code.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error(pub String);
@@ -44,6 +48,23 @@ impl Value {
     /// The reply `OK`.
     pub fn ok() -> Self {
         Self::Line("OK".to_owned())
+    }
+
+    /// Whether writing it out would take more than a fraction of a millisecond.
+    pub(super) fn is_long(&self) -> bool {
+        self.fit(LONG_REPLY_BYTES).is_none()
+    }
+
+    /// What it leaves of `room`, if it fits.
+    fn fit(&self, room: usize) -> Option<usize> {
+        let room = room.checked_sub(ELEMENT_BYTES)?;
+        match self {
+            Self::Nil | Self::Integer(_) | Self::Double(_) => Some(room),
+            Self::Bytes(bytes) => room.checked_sub(bytes.len()),
+            Self::Line(text) => room.checked_sub(text.len()),
+            Self::Array(items) => items.iter().try_fold(room, |room, item| item.fit(room)),
+            Self::Map(fields) => fields.iter().try_fold(room, |room, (_, value)| value.fit(room)),
+        }
     }
 
     /// An array of lines, as HELP commands give.

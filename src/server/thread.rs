@@ -19,7 +19,8 @@ const STACK_BYTES: usize = 8 << 20;
 #[cfg(target_os = "linux")]
 const NICENESS: libc::c_int = 5;
 
-/// Something to do. It must not touch a `ServerCell`, or call the server but to allocate and log.
+/// Something to do. It must not touch a `ServerCell`, or call the server but to allocate, to log and
+/// to fill a reply buffer.
 pub type Work = Box<dyn FnOnce() -> Box<dyn Any + Send> + Send>;
 
 /// What the work returned, unless it panicked.

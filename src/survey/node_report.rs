@@ -19,7 +19,7 @@ pub fn scheme_in_force() -> Option<Arc<Scheme>> {
 }
 
 /// The report, encoded for a `version` of the protocol.
-pub fn report(findings: &Survey, version: u8) -> Result<Vec<u8>, Absence> {
+pub fn report(findings: &Arc<Survey>, version: u8) -> Result<Vec<u8>, Absence> {
     let (Coverage::Node(Some(share)), Some(myself)) = (&findings.coverage, cluster::myself())
     else {
         return Err(Absence::NoLayout);
@@ -29,13 +29,13 @@ pub fn report(findings: &Survey, version: u8) -> Result<Vec<u8>, Absence> {
     let scheme = scheme_in_force();
     let mut report = checker::with(|checker| {
         // The asker is waiting on the bus, so the advice is the brief one.
-        let snapshot = checker.analysis.snapshot(Some(&findings.key_stats));
+        let snapshot = checker.analysis.snapshot(Some(findings.clone()));
         let suggestion = snapshot.suggest(Goal::default(), Budget::Brief);
         let finding = |entry| finding(entry, &suggestion);
         let seen = NodeTraffic {
             counts: counts(checker),
             watch: watch(checker),
-            key_stats: checker.analysis.traffic.clone(),
+            key_stats: checker.analysis.traffic.results(),
             recent: recent::load(checker),
             recent_reach: recent::reach(checker),
             operations: checker.counters.operations.by_slot(),

@@ -8,7 +8,7 @@ mod tests;
 use std::sync::Arc;
 
 pub use sampler::RequestSampler;
-pub use snapshot::Snapshot;
+pub use snapshot::{Snapshot, StoredKeys};
 
 use crate::clients::ClientChoice;
 use crate::findings::{Entry, Log, Passes, PassingLog};
@@ -189,10 +189,10 @@ impl Analysis {
     }
 
     /// All that has been seen so far, with the `stored` keys if there was a survey.
-    pub fn snapshot(&self, stored: Option<&KeyStats>) -> Snapshot {
+    pub fn snapshot(&self, stored: Option<StoredKeys>) -> Snapshot {
         Snapshot {
-            traffic: self.traffic.clone(),
-            stored: stored.cloned(),
+            traffic: self.traffic.results(),
+            stored,
             scheme: self.scheme(),
             nodes: self.nodes,
             rehearsal: self.rehearsal.clone(),
@@ -224,9 +224,15 @@ impl Analysis {
         }
     }
 
-    /// Forgets the traffic. The owners and the scheme stay, and its rehearsal starts again.
-    pub fn reset(&mut self) {
-        *self = Self {
+    /// How many entries the logs have together.
+    pub fn entries(&self) -> usize {
+        self.log.len() + self.known.len() + self.warnings.len() + self.passing.len()
+    }
+
+    /// Forgets the traffic, and gives what it had, which may take long to free. The owners and the
+    /// scheme stay, and its rehearsal starts again.
+    pub fn reset(&mut self) -> Self {
+        let fresh = Self {
             told: std::mem::take(&mut self.told),
             client: self.client,
             scheme: self.scheme(),
@@ -234,5 +240,6 @@ impl Analysis {
             rehearsal: self.rehearses().then(Rehearsal::default),
             ..Self::new(self.dialect, self.log.capacity())
         };
+        std::mem::replace(self, fresh)
     }
 }

@@ -12,6 +12,9 @@ use crate::rules::Dialect;
 use crate::scheme::{Goal, Premises, Rehearsal, Scheme, Suggestion, advise_alone};
 use hashing::Slot;
 
+/// The statistics of the stored keys, shared with the survey that has them.
+pub type StoredKeys = Arc<dyn AsRef<KeyStats> + Send + Sync>;
+
 /// All that the solver and the reports read of the traffic.
 ///
 /// It shares the logs' entries with the analysis, which copies one before it changes it. So taking
@@ -20,7 +23,7 @@ pub struct Snapshot {
     /// The commands, by the pattern of their first key.
     pub traffic: KeyStats,
     /// The stored keys, if there was a survey.
-    pub stored: Option<KeyStats>,
+    pub stored: Option<StoredKeys>,
     /// The scheme that is set, which may have no rules.
     pub scheme: Arc<Scheme>,
     /// How many nodes that scheme is for.
@@ -50,7 +53,7 @@ impl Snapshot {
             warnings: &self.warnings,
             passing: &self.passing,
             traffic: Some(&self.traffic),
-            stored: self.stored.as_ref(),
+            stored: self.stored.as_deref().map(AsRef::as_ref),
         };
         Observations::of(records, budget)
     }

@@ -142,6 +142,18 @@ impl KeyStats {
         }
     }
 
+    /// A copy for reading, without the learner's open polls.
+    pub fn results(&self) -> Self {
+        Self {
+            learner: self.templates().clone().into(),
+            sums: self.sums.clone(),
+            places: self.places.clone(),
+            sample: self.sample.clone(),
+            shape: Shape::default(),
+            ..*self
+        }
+    }
+
     /// Adds what another node has counted.
     pub fn merge(&mut self, other: Self) {
         self.learner = self.learner.templates().with(other.learner.templates().clone()).into();

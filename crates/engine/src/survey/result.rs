@@ -59,6 +59,12 @@ impl Default for Survey {
     }
 }
 
+impl AsRef<KeyStats> for Survey {
+    fn as_ref(&self) -> &KeyStats {
+        &self.key_stats
+    }
+}
+
 impl Survey {
     /// The heat that goes with these findings: the cluster's if they cover one, else the `own`.
     pub fn heat<'a>(&'a self, own: &'a Heat) -> &'a Heat {

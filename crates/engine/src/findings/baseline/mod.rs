@@ -63,9 +63,15 @@ impl Baseline {
         Ok(())
     }
 
-    /// Removes every line. What they have absorbed stays counted until the log is reset.
-    pub fn clear(&mut self) {
-        *self = Self { known_warnings: self.known_warnings, ..Self::default() };
+    /// Whether a copy shares its lines, so that [`add`](Self::add) would have to copy them.
+    pub fn is_shared(&self) -> bool {
+        Arc::strong_count(&self.table) > 1
+    }
+
+    /// Removes every line, and gives them, since they may take long to free. What they have absorbed
+    /// stays counted until the log is reset.
+    pub fn clear(&mut self) -> Self {
+        std::mem::replace(self, Self { known_warnings: self.known_warnings, ..Self::default() })
     }
 
     /// Whether the breach of `request` is known.
