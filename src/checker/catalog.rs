@@ -17,7 +17,7 @@ const LONGEST_NAME: usize = 512;
 const LONGEST_CALL_RISKED: usize = 8192;
 
 /// The keys of one command.
-pub struct Found {
+pub struct FoundKeys {
     /// Where they are.
     pub keys: Keys,
     /// Those that a cluster would see, if they are fewer.
@@ -115,7 +115,7 @@ impl Catalog {
 
     /// The keys of `args`, as far as they can be found without the server.
     #[inline]
-    pub fn keys<A: AsRef<[u8]>>(&self, spec: &Spec, args: &[A]) -> Found {
+    pub fn keys<A: AsRef<[u8]>>(&self, spec: &Spec, args: &[A]) -> FoundKeys {
         self.complete(spec, args, spec.finder.find(args, &self.dialect).ok())
     }
 
@@ -127,7 +127,7 @@ impl Catalog {
         spec: &Spec,
         args: &[Arg],
         may_run_foreign_code: impl FnOnce() -> bool,
-    ) -> Result<Found, Malformed> {
+    ) -> Result<FoundKeys, Malformed> {
         let keys = match spec.finder.find(args, &self.dialect) {
             Ok(keys) => Some(keys),
             Err(Unfound::AskServer) if args.len() == 1 && spec.flags.foreign => Some(Keys::NONE),
@@ -154,11 +154,16 @@ impl Catalog {
 
     /// Adds the keys that the command has but does not declare.
     #[inline]
-    fn complete<A: AsRef<[u8]>>(&self, spec: &Spec, args: &[A], declared: Option<Keys>) -> Found {
+    fn complete<A: AsRef<[u8]>>(
+        &self,
+        spec: &Spec,
+        args: &[A],
+        declared: Option<Keys>,
+    ) -> FoundKeys {
         let unchecked = declared.is_none();
         let declared = declared.unwrap_or(Keys::NONE);
         let Some(finder) = &spec.undeclared else {
-            return Found { keys: declared, declared: None, unchecked };
+            return FoundKeys { keys: declared, declared: None, unchecked };
         };
         let all = finder.find(args, &self.dialect).ok();
         match all.filter(|all| all.positions().count() > declared.positions().count()) {
@@ -167,14 +172,14 @@ impl Catalog {
                 let first = declared.positions().next();
                 let others = all.positions().filter(|&at| Some(at) != first);
                 let keys = Keys::Listed(first.into_iter().chain(others).collect());
-                Found { keys, declared: Some(declared), unchecked: false }
+                FoundKeys { keys, declared: Some(declared), unchecked: false }
             }
-            None => Found { keys: declared, declared: None, unchecked },
+            None => FoundKeys { keys: declared, declared: None, unchecked },
         }
     }
 }
 
-impl Found {
+impl FoundKeys {
     /// Whether a cluster would see the key at `position`, and so refuse the command for it.
     pub fn is_declared(&self, position: Option<usize>) -> bool {
         let lists =

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use crate::server::call::{Part, call};
+use crate::server::call::{AnswerPart, call};
 use crate::server::lookup::AliasProbe;
 use engine::rules::{Begin, Dialect, Extent, Finder, Flags, KeySpec, Role, Spec};
 
@@ -110,7 +110,7 @@ fn guess(name: &[u8]) -> Spec {
     Spec { flags: Flags { foreign, ..Flags::default() }, ..spec }
 }
 
-fn parse(entry: Part, dialect: &Dialect) -> Option<Rc<Spec>> {
+fn parse(entry: AnswerPart, dialect: &Dialect) -> Option<Rc<Spec>> {
     let full_name = String::from_utf8_lossy(entry.at(0)?.bytes()?).to_lowercase();
     let number = |index| i32::try_from(entry.at(index)?.integer()?).ok();
     let has = |flag| entry.at(2).is_some_and(|flags| flags.lists(flag));
@@ -150,26 +150,26 @@ fn parse(entry: Part, dialect: &Dialect) -> Option<Rc<Spec>> {
         no_script: has("noscript"),
         foreign,
     };
-    let subcommand = |entry: Part| {
+    let subcommand = |entry: AnswerPart| {
         let word =
             String::from_utf8_lossy(entry.at(0)?.bytes()?).rsplit('|').next()?.to_lowercase();
         Some((word, parse(entry, dialect)?))
     };
     spec.subcommands =
-        entry.at(9).into_iter().flat_map(Part::elements).filter_map(subcommand).collect();
+        entry.at(9).into_iter().flat_map(AnswerPart::elements).filter_map(subcommand).collect();
     Some(Rc::new(spec))
 }
 
 /// `None` if the server would not go by them.
-fn parse_key_specs(list: Part) -> Option<Vec<KeySpec>> {
-    let parse = |spec: Part| {
+fn parse_key_specs(list: AnswerPart) -> Option<Vec<KeySpec>> {
+    let parse = |spec: AnswerPart| {
         let flags = spec
             .field("flags")
             .filter(|flags| !flags.lists("variable_flags") && !flags.lists("not_key"))?;
         let [search, find] =
             ["begin_search", "find_keys"].map(|part| spec.field(part)?.field("spec"));
-        let number = |part: Option<Part>, name| part?.field(name)?.integer();
-        let begin = match search?.field("keyword").and_then(Part::bytes) {
+        let number = |part: Option<AnswerPart>, name| part?.field(name)?.integer();
+        let begin = match search?.field("keyword").and_then(AnswerPart::bytes) {
             Some(word) => {
                 Begin::Keyword(String::from_utf8_lossy(word).into(), number(search, "startfrom")?)
             }

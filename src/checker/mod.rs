@@ -12,7 +12,7 @@ mod name_cache;
 mod recorder;
 mod state;
 
-pub use catalog::Found;
+pub use catalog::FoundKeys;
 pub use dry_run::DryRun;
 pub use name_cache::Shortcut;
 pub use recorder::{Recorder, TrafficSource};

@@ -1,6 +1,6 @@
 //! Saying who makes which keys, and asking.
 
-use engine::owners::{Kind, Owner};
+use engine::owners::{Owner, OwnerKind};
 use engine::scheme::Goal;
 
 use super::{parse, suggest};
@@ -38,7 +38,8 @@ pub const SCHEME: &[Command] = &[
 
 /// `SLOT.SCHEME OWNER APP|LIBRARY|FIXED|AUTO prefix [prefix ...]`
 fn owner(context: &Context, args: &[Arg]) -> Outcome {
-    let kinds = [Kind::App, Kind::Library, Kind::Fixed].map(|kind| (kind.name(), Some(kind)));
+    let kinds = [OwnerKind::App, OwnerKind::Library, OwnerKind::Fixed]
+        .map(|kind| (kind.name(), Some(kind)));
     let kind = parse::word(&args[0], "owner", &[&kinds[..], &[("auto", None)]].concat())?;
     let prefixes: Vec<&[u8]> = args[1..].iter().map(Arg::bytes).collect();
     checker::with(|checker| checker.analysis.told.tell(kind, &prefixes)).map_err(Error::new)?;

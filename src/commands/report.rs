@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use engine::report::{self, Assessment, KnownLine, Observations};
+use engine::report::{self, Assessment, KnownLine, ReportInput};
 use engine::survey::Survey;
 
 use super::{parse, planning, suggest};
@@ -87,7 +87,7 @@ fn reply(context: &Context, command: &'static str, options: &[Arg], format: Form
 }
 
 /// Copies all that a report on `survey` needs, but for the lines of the baseline.
-fn observe(survey: &Arc<Survey>) -> Observations {
+fn observe(survey: &Arc<Survey>) -> ReportInput {
     // These call the server, whose filter may need the checker.
     let others = keyspace::database_sizes().into_iter().filter(|&(index, _)| index != 0);
     let keys_outside_db0 = others.map(|(_, keys)| keys).sum();
@@ -95,7 +95,7 @@ fn observe(survey: &Arc<Survey>) -> Observations {
     checker::with(|checker| {
         let recent = survey::recent::load(checker);
         let operations = Box::new(*checker.counters.operations.by_slot());
-        Observations {
+        ReportInput {
             time: status::unix_seconds(),
             settings: checker.settings.clone(),
             counters: checker.counters.clone(),

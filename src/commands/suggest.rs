@@ -2,7 +2,7 @@
 
 use engine::analysis::Snapshot;
 use engine::keys::Pattern;
-use engine::owners::Kind;
+use engine::owners::OwnerKind;
 use engine::scheme::{self, Alternative, Budget, Goal, Manual, SuggestedRule, Suggestion};
 
 use super::parse;
@@ -140,7 +140,7 @@ fn rule_map(suggested: &SuggestedRule) -> Value {
 fn alternative_map(alternative: &Alternative) -> Value {
     Value::Map(vec![
         ("prefixes", Value::array(alternative.prefixes.iter().cloned().map(Value::Bytes))),
-        ("owner", Kind::Library.name().into()),
+        ("owner", OwnerKind::Library.name().into()),
         ("rules", Value::array(alternative.rules.iter().map(rule_map))),
         ("fixed", alternative.effect.fixed.into()),
         ("imbalance", alternative.imbalance.map(Value::Double).into()),

@@ -3,7 +3,7 @@
 use super::attribution::{Whose, sole};
 use super::refusal;
 use super::state::Clients;
-use crate::checker::{Checker, Found};
+use crate::checker::{Checker, FoundKeys};
 use crate::server::clients::Client;
 use crate::server::filter::Intercepted;
 use crate::server::status::{self, Activity};
@@ -30,7 +30,7 @@ pub struct Enforcement<'a> {
 impl Enforcement<'_> {
     /// The words to run instead of the command, if it is refused.
     #[inline]
-    pub fn decide(mut self, found: &Found, judgement: &Judgement) -> Option<Vec<String>> {
+    pub fn decide(mut self, found: &FoundKeys, judgement: &Judgement) -> Option<Vec<String>> {
         let concerns_database = matches!(self.command.role, Role::Select | Role::FlushDb);
         if judgement.violation.is_none() && !self.is_torn() && !concerns_database {
             return None;
@@ -52,7 +52,7 @@ impl Enforcement<'_> {
     }
 
     #[inline(never)]
-    fn refuse(&mut self, found: &Found, judgement: &Judgement) -> Option<Vec<String>> {
+    fn refuse(&mut self, found: &FoundKeys, judgement: &Judgement) -> Option<Vec<String>> {
         // Replicated and loaded data must all be applied, and a cluster node refuses for itself.
         let activity = Activity::now();
         if activity.is_replica() || activity.is_loading() || activity.is_cluster_node() {

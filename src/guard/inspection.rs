@@ -8,7 +8,7 @@ use super::attribution::{Speaker, Whose, sole};
 use super::enforcement::Enforcement;
 use super::live::LiveSink;
 use super::state::{Clients, Guard};
-use crate::checker::{Checker, Found};
+use crate::checker::{Checker, FoundKeys};
 use crate::server::Arg;
 use crate::server::acl;
 use crate::server::filter::Intercepted;
@@ -98,7 +98,7 @@ impl Inspection<'_> {
     }
 
     #[inline]
-    fn find_keys(&mut self, spec: &Spec, speaker: Speaker) -> Option<Found> {
+    fn find_keys(&mut self, spec: &Spec, speaker: Speaker) -> Option<FoundKeys> {
         let (clients, sent, args) = (&mut *self.clients, self.sent, self.args);
         // A cluster gets as far as the keys only after AUTH and ACL.
         let passes_checks = || {
@@ -132,7 +132,7 @@ impl Inspection<'_> {
     }
 
     #[inline]
-    fn script_call(&mut self, command: &Command<Arg>, found: &Found) -> Option<Rewrite> {
+    fn script_call(&mut self, command: &Command<Arg>, found: &FoundKeys) -> Option<Rewrite> {
         let Clients { attribution, tracker, .. } = self.clients;
         if !tracker.has_script() && Activity::now().is_loading() {
             return None;
@@ -146,7 +146,7 @@ impl Inspection<'_> {
     }
 
     #[inline]
-    fn client_command(&mut self, command: &Command<Arg>, found: &Found) -> Option<Rewrite> {
+    fn client_command(&mut self, command: &Command<Arg>, found: &FoundKeys) -> Option<Rewrite> {
         // While a script is overdue, the server takes commands from clients, and refuses most.
         let busy =
             self.clients.tracker.has_script() && self.nested_in().is_some_and(Activity::in_script);
@@ -269,7 +269,7 @@ impl Inspection<'_> {
         &mut self,
         place: Position,
         command: &Command<Arg>,
-        found: &Found,
+        found: &FoundKeys,
         judgement: &Judgement,
         will_fail: bool,
     ) -> Option<Rewrite> {

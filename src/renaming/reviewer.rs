@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use crate::server::acl;
-use crate::server::call::{Part, call};
+use crate::server::call::{AnswerPart, call};
 use crate::server::keyspace::{self, Prober, ValueKind, ValueScan};
 use crate::server::pace::{STEPS_BETWEEN_CLOCK_READS, Slice};
 use crate::server::status::Activity;
 use engine::keys::slice_steps;
-use engine::renaming::{Caution, KeyFilter, Review, Sighting};
+use engine::renaming::{Caution, FollowUp, KeyFilter, Review};
 use engine::scheme::{Direction, Scheme};
 
 /// One pass over all that goes by the keys' names. It changes nothing.
@@ -108,7 +108,7 @@ impl Reviewer {
         let scan = self.scan.get_or_insert_with(|| ValueScan::new(database));
         let (values, more) = scan.step(|name, kind, length| {
             (self.seen, steps) = (self.seen + 1, steps + name.len() / 64);
-            review.see_key(name, kind.name()) == Sighting::ReadValue
+            review.see_key(name, kind.name()) == FollowUp::ReadValue
                 && (kind != ValueKind::String || length >= self.shortest_name)
         });
         for value in values {
@@ -132,7 +132,8 @@ impl Reviewer {
 /// On a cluster node, a search module asks the other nodes too, which a module's call cannot wait for.
 fn index_names() -> Vec<Vec<u8>> {
     let answer = (!Activity::now().is_cluster_node()).then(|| call(c"FT._LIST", &[])).flatten();
-    let names = answer.iter().flat_map(|answer| answer.root().elements()).filter_map(Part::bytes);
+    let names =
+        answer.iter().flat_map(|answer| answer.root().elements()).filter_map(AnswerPart::bytes);
     let mut names: Vec<Vec<u8>> = names.map(<[u8]>::to_vec).collect();
     names.sort_unstable_by(|a, b| b.cmp(a));
     names
@@ -141,5 +142,5 @@ fn index_names() -> Vec<Vec<u8>> {
 fn index(name: &[u8]) -> Option<KeyFilter> {
     let answer = call(c"FT.INFO", &[name])?;
     let prefixes = answer.root().field("index_definition")?.field("prefixes")?;
-    KeyFilter::index(name, prefixes.elements().filter_map(Part::bytes))
+    KeyFilter::index(name, prefixes.elements().filter_map(AnswerPart::bytes))
 }

@@ -2,11 +2,11 @@
 
 use std::rc::Rc;
 
-use crate::checker::{Checker, Found, Recorder, TrafficSource};
+use crate::checker::{Checker, FoundKeys, Recorder, TrafficSource};
 use crate::server::blocked::Held;
 use crate::server::lookup::Malformed;
 use crate::server::status;
-use engine::capture::Args;
+use engine::capture::CapturedArgs;
 use engine::rules::{Command, Role, Span, Spec};
 use engine::text::escape;
 use engine::traffic::{Arrival, Gap, Particulars, Position, Request, Sender, Sink, Tracker};
@@ -87,7 +87,7 @@ pub struct Feeder<'a> {
 impl Feeder<'_> {
     /// Feeds a command of the current client, within the transaction that it may have open. Gives
     /// its role, unless it went unchecked.
-    pub fn command(&mut self, args: Option<&Args>) -> Option<Role> {
+    pub fn command(&mut self, args: Option<&CapturedArgs>) -> Option<Role> {
         self.end_script();
         let sender = self.stream.origin.sender;
         let was_queueing = self.stream.tracker.queued(sender).is_some();
@@ -102,19 +102,19 @@ impl Feeder<'_> {
     }
 
     /// Judges a command of the current client as part of no transaction, and of no request.
-    pub fn aside(&mut self, args: Option<&Args>) {
+    pub fn aside(&mut self, args: Option<&CapturedArgs>) {
         let sender = self.stream.origin.sender;
         self.end_script();
         self.feed(args, |_, _| Position::Alone(Some(sender)));
     }
 
     /// Feeds a call of the script that was fed last.
-    pub fn script_call(&mut self, args: Option<&Args>) {
+    pub fn script_call(&mut self, args: Option<&CapturedArgs>) {
         self.feed(args, |_, _| Position::Script);
     }
 
     /// Feeds a call that another module made.
-    pub fn module_call(&mut self, args: Option<&Args>) {
+    pub fn module_call(&mut self, args: Option<&CapturedArgs>) {
         self.feed(args, |_, _| Position::Module);
     }
 
@@ -124,7 +124,7 @@ impl Feeder<'_> {
         let sender = self.stream.origin.sender;
         // The MULTI itself can raise only the warning that the sender's cluster client lacks it.
         if self.stream.tracker.connections().lacks_commands(sender) {
-            self.aside(Some(&Args::of(&["MULTI"])));
+            self.aside(Some(&CapturedArgs::of(&["MULTI"])));
         }
         self.stream.tracker.open(sender);
     }
@@ -158,7 +158,7 @@ impl Feeder<'_> {
     }
 
     /// The slots of a command's keys. This feeds nothing.
-    pub fn slots(&mut self, args: Option<&Args>) -> Slots {
+    pub fn slots(&mut self, args: Option<&CapturedArgs>) -> Slots {
         let Some(args) = args else { return Slots::Many };
         args.with_list(|list| match self.resolve(args, list) {
             Ok((spec, found)) => match Command::new(&spec, list, &found.keys).span {
@@ -179,7 +179,7 @@ impl Feeder<'_> {
     #[inline]
     fn feed(
         &mut self,
-        args: Option<&Args>,
+        args: Option<&CapturedArgs>,
         place: impl FnOnce(&Tracker, Role) -> Position,
     ) -> Option<Role> {
         let fed = args.and_then(|args| {
@@ -218,9 +218,9 @@ impl Feeder<'_> {
     #[inline]
     fn resolve(
         &mut self,
-        args: &Args,
+        args: &CapturedArgs,
         list: &[&[u8]],
-    ) -> Result<(Rc<Spec>, Found), Option<Malformed>> {
+    ) -> Result<(Rc<Spec>, FoundKeys), Option<Malformed>> {
         let catalog = &mut self.checker.catalog;
         let spec = catalog.spec(list)?;
         let mut found = catalog.keys(&spec, list);

@@ -2,12 +2,12 @@
 //! start or end within a transaction, and never shows what a script touches.
 
 use super::feeder::Feeder;
-use engine::capture::Args;
+use engine::capture::CapturedArgs;
 use engine::rules::Role;
 use engine::traffic::Gap;
 
 /// Feeds the next command, and says whether it is a script whose calls therefore go unseen.
-pub fn feed(args: Option<&Args>, feeder: &mut Feeder) -> bool {
+pub fn feed(args: Option<&CapturedArgs>, feeder: &mut Feeder) -> bool {
     let is_exec = args.is_some_and(|args| args.get(0).eq_ignore_ascii_case(b"exec"));
     if is_exec && !is_queueing(feeder) {
         feeder.abandon_open();

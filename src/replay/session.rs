@@ -6,7 +6,7 @@ use super::resp;
 use crate::checker::Checker;
 use crate::server::Value;
 use engine::capture::tools::Tools;
-use engine::capture::{Args, Head, Reader, Refusal, Sink};
+use engine::capture::{CapturedArgs, CommandSink, Head, Reader, Refusal};
 use engine::rules::Role;
 use engine::traffic::Gap;
 
@@ -140,8 +140,8 @@ impl Dispatch<'_> {
     }
 }
 
-impl Sink for Dispatch<'_> {
-    fn monitored(&mut self, head: &Head, args: Option<&Args>) {
+impl CommandSink for Dispatch<'_> {
+    fn monitored(&mut self, head: &Head, args: Option<&CapturedArgs>) {
         if !matches!(self.format, Format::Monitor(_)) {
             self.end_format();
             *self.format = Format::Monitor(Box::default());
@@ -153,7 +153,7 @@ impl Sink for Dispatch<'_> {
         }
     }
 
-    fn sent(&mut self, time: Option<u64>, args: Option<&Args>) {
+    fn sent(&mut self, time: Option<u64>, args: Option<&CapturedArgs>) {
         if !matches!(self.format, Format::Resp) {
             self.end_format();
             *self.format = Format::Resp;
@@ -171,7 +171,7 @@ impl Sink for Dispatch<'_> {
         }
     }
 
-    fn is_command(&mut self, words: &Args) -> bool {
+    fn is_command(&mut self, words: &CapturedArgs) -> bool {
         let catalog = &mut self.feeder.checker.catalog;
         let has_begun = matches!(self.format, Format::Resp);
         words.with_list(|list| {
@@ -187,7 +187,7 @@ impl Sink for Dispatch<'_> {
     }
 }
 
-fn is_script(args: &Args) -> bool {
+fn is_script(args: &CapturedArgs) -> bool {
     let name = args.get(0).to_ascii_lowercase();
     name.starts_with(b"eval") || name.starts_with(b"fcall")
 }

@@ -56,8 +56,8 @@ impl Answer {
     }
 
     /// The whole reply, for reading.
-    pub fn root(&self) -> Part<'_> {
-        Part(self.0, PhantomData)
+    pub fn root(&self) -> AnswerPart<'_> {
+        AnswerPart(self.0, PhantomData)
     }
 }
 
@@ -70,9 +70,9 @@ impl Drop for Answer {
 
 /// An [`Answer`] or one of its elements, in RESP2.
 #[derive(Clone, Copy)]
-pub struct Part<'a>(NonNull<RedisModuleCallReply>, PhantomData<&'a Answer>);
+pub struct AnswerPart<'a>(NonNull<RedisModuleCallReply>, PhantomData<&'a Answer>);
 
-impl<'a> Part<'a> {
+impl<'a> AnswerPart<'a> {
     fn is(self, kind: isize) -> bool {
         // SAFETY: the answer is live for `'a`.
         unsafe { api!(RedisModule_CallReplyType)(self.0.as_ptr()) as isize == kind }

@@ -5,11 +5,11 @@ use std::os::unix::ffi::OsStrExt;
 
 use engine::survey::{ClusterNode, listed};
 
-use super::call::{Part, call};
+use super::call::{AnswerPart, call};
 use super::status::{self, Activity, Product};
 
 /// A primary.
-pub struct Node {
+pub struct SlotOwner {
     /// Its id.
     pub id: Vec<u8>,
     /// `host:port`, as in a MOVED reply.
@@ -17,21 +17,27 @@ pub struct Node {
 }
 
 /// The node that serves `slot`, if any does. An error if CLUSTER was renamed.
-pub fn owner_of(slot: u16) -> Result<Option<Node>, &'static str> {
+pub fn owner_of(slot: u16) -> Result<Option<SlotOwner>, &'static str> {
     if crashes_on_listing_nodes(status::product()) {
         let members = members().ok_or("the node's cluster-config-file cannot be read")?;
         let serves =
             |node: &ClusterNode| node.slots.iter().any(|range| range.contains(&slot.into()));
         let primary = members.into_iter().find(serves);
-        return Ok(primary.map(|node| Node { id: node.id.to_vec(), address: node.address.into() }));
+        return Ok(
+            primary.map(|node| SlotOwner { id: node.id.to_vec(), address: node.address.into() })
+        );
     }
     let answer = call(c"CLUSTER", &[b"SLOTS"]).ok_or("CLUSTER SLOTS was renamed or removed")?;
-    let bound = |range: &Part, index| range.at(index).and_then(Part::integer).unwrap_or(-1);
-    let holds = |range: &Part| (bound(range, 0)..=bound(range, 1)).contains(&slot.into());
-    let read = |node: Part| {
+    let bound =
+        |range: &AnswerPart, index| range.at(index).and_then(AnswerPart::integer).unwrap_or(-1);
+    let holds = |range: &AnswerPart| (bound(range, 0)..=bound(range, 1)).contains(&slot.into());
+    let read = |node: AnswerPart| {
         let host = node.at(0)?.bytes().unwrap_or_default();
         let port = format!(":{}", node.at(1)?.integer()?);
-        Some(Node { id: node.at(2)?.bytes()?.to_vec(), address: [host, port.as_bytes()].concat() })
+        Some(SlotOwner {
+            id: node.at(2)?.bytes()?.to_vec(),
+            address: [host, port.as_bytes()].concat(),
+        })
     };
     Ok(answer.root().elements().find(holds).and_then(|range| read(range.at(2)?)))
 }

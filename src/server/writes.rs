@@ -9,7 +9,7 @@ use std::cell::Cell;
 use std::ffi::{CStr, CString, c_int};
 
 use super::arg::OwnedArg;
-use super::call::{Answer, Part, call};
+use super::call::{Answer, AnswerPart, call};
 use super::keyspace::usage::{Usage, opens_without_effects};
 use super::status::{Activity, Info, setting};
 use super::{Arg, Context, Error, acl, clients, context, keyspace, lookup, slice_or_empty};
@@ -216,8 +216,8 @@ struct Grant(Vec<Vec<u8>>);
 
 impl Grant {
     /// Reads the reply to ACL GETUSER.
-    fn read(user: Part) -> Option<Self> {
-        let patterns = user.field("keys")?.elements().filter_map(Part::bytes);
+    fn read(user: AnswerPart) -> Option<Self> {
+        let patterns = user.field("keys")?.elements().filter_map(AnswerPart::bytes);
         grants_renamenx(user.field("commands")?.bytes()?)
             .then(|| Self(patterns.map(<[u8]>::to_vec).collect()))
     }

@@ -6,7 +6,7 @@
 //! next ones borrow its overhead. Keys come in hash order, so the errors cancel out.
 
 use crate::server::keyspace::{ScannedKey, ValueKind};
-use engine::survey::{Size, Source};
+use engine::survey::{Size, SizeSource};
 
 /// Up to this many keys, every one is measured.
 const SMALL_KEYSPACE: u64 = 100_000;
@@ -60,11 +60,11 @@ impl Sizes {
             sample.borrowers_left = left;
             return Size {
                 bytes: (content + sample.overhead).max(0) as u64,
-                source: Source::Sampled,
+                source: SizeSource::Sampled,
             };
         }
         let size = measure(usage(), name + value);
-        if size.source == Source::Measured {
+        if size.source == SizeSource::Measured {
             *sample =
                 Sample { overhead: size.bytes as i64 - content, borrowers_left: self.borrowers };
         }
@@ -74,7 +74,7 @@ impl Sizes {
 
 fn measure(usage: Option<u64>, content: usize) -> Size {
     match usage {
-        Some(bytes) => Size { bytes, source: Source::Measured },
-        None => Size { bytes: (KEY_OVERHEAD + content) as u64, source: Source::Estimated },
+        Some(bytes) => Size { bytes, source: SizeSource::Measured },
+        None => Size { bytes: (KEY_OVERHEAD + content) as u64, source: SizeSource::Estimated },
     }
 }

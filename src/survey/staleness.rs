@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::server::cluster;
 use crate::server::keyspace::{self, Extent, Prober};
 use engine::keys::Excerpt;
-use engine::survey::{Coverage, Era, SampledKey, Samples, Share, Staleness, Survey};
+use engine::survey::{Coverage, Era, RememberedKey, Samples, Share, Staleness, Survey};
 
 /// Other nodes' keys cannot be looked for from here, so their figures are trusted only this long.
 const CLUSTER_TRUSTED_FOR: Duration = Duration::from_secs(5);
@@ -62,7 +62,8 @@ pub(super) fn drop_samples_already_gone(samples: &mut Samples) {
 
 fn change_in_samples(samples: &Samples) -> Option<Staleness> {
     let prober = Prober::new();
-    let count_gone = |keys: &[SampledKey]| keys.iter().filter(|key| is_gone(&prober, key)).count();
+    let count_gone =
+        |keys: &[RememberedKey]| keys.iter().filter(|key| is_gone(&prober, key)).count();
     let changed_key = samples.keys.iter().find_map(|key| {
         let (now, then) = match prober.find(key.database, &key.name)? {
             None => return Some(Staleness::KeyGone(Excerpt::of(&key.name))),
@@ -82,6 +83,6 @@ fn change_in_samples(samples: &Samples) -> Option<Staleness> {
     gone_tag().or(changed_key).or_else(turnover)
 }
 
-fn is_gone(prober: &Prober, key: &SampledKey) -> bool {
+fn is_gone(prober: &Prober, key: &RememberedKey) -> bool {
     matches!(prober.find(key.database, &key.name), Some(None))
 }

@@ -11,7 +11,7 @@ use crate::server::keyspace::{self, Prober, Scan, ValueKind};
 use crate::server::pace::{STEPS_BETWEEN_CLOCK_READS, Slice, State};
 use crate::server::status::Activity;
 use engine::scheme::Trial;
-use engine::survey::{Coverage, Samples, Seen, SeenNames, Share, Source, Survey};
+use engine::survey::{Coverage, Samples, Seen, SeenNames, Share, SizeSource, Survey};
 
 /// So that a server whose databases are flushed all the time still gets a result.
 const MOST_RESTARTS: u32 = 3;
@@ -89,7 +89,7 @@ impl Walk {
                 + match (kind, size.source) {
                     // A module may walk its whole value to measure it.
                     (ValueKind::Other, _) => STEPS_BETWEEN_CLOCK_READS,
-                    (_, source) => usize::from(source != Source::Sampled),
+                    (_, source) => usize::from(source != SizeSource::Sampled),
                 };
             if let Survey { trial: Some(trial), knows_conflicts, .. } = &mut self.findings {
                 let steps = trial.add(name, size.bytes, |new_name| {

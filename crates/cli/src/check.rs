@@ -7,9 +7,9 @@ use std::slice;
 use crate::input::{self, Saved, captures};
 use crate::options::Options;
 use crate::outcome::{Outcome, STDIN};
-use crate::progress::Progress;
 use crate::report;
-use crate::summary::Traffic;
+use crate::status_line::StatusLine;
+use crate::summary::TrafficOrigin;
 use crate::throwaway::{Launcher, Listen, Scratch};
 
 const HELP: &str = "\
@@ -47,14 +47,14 @@ pub fn run(Args { mut captures, options }: Args) -> Outcome<u8> {
     options.check_files(&inputs.files())?;
     let saved = Saved::read(&options)?;
 
-    let mut progress = Progress::new(options.quiet);
+    let mut progress = StatusLine::new(options.quiet);
     let scratch = Scratch::new("check")?;
     let (data, captures) = inputs.stage(scratch.folder(), &mut progress)?;
     let launcher = Launcher::new(&options, data.as_ref(), &scratch)?;
     let mut server = launcher.start(scratch.folder(), Listen::Privately, &mut progress)?;
     let status = saved.load(&mut server.connection).and_then(|()| {
         let totals = captures::replay(&captures, &mut server.connection, &mut progress)?;
-        let (servers, traffic) = (slice::from_mut(&mut server), Traffic::Replayed(totals));
+        let (servers, traffic) = (slice::from_mut(&mut server), TrafficOrigin::Replayed(totals));
         report::conclude(&options, servers, &traffic, data.as_ref(), &mut progress)
     });
     status.map(|status| status as u8).map_err(|error| launcher.explain(error, &[server]))

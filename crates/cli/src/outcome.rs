@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::Path;
 
-pub use engine::verdict::Outcome as Status;
+pub use engine::verdict::GateOutcome as Status;
 use migrate::connection::Reply;
 
 /// A result whose error is a message for the user.

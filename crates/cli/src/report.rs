@@ -13,8 +13,8 @@ use migrate::connection::{Connection, Reply};
 use crate::input::Data;
 use crate::options::{Format, Options};
 use crate::outcome::{Outcome, Status, about, print, unless_error};
-use crate::progress::Progress;
-use crate::summary::{Summary, Traffic};
+use crate::status_line::StatusLine;
+use crate::summary::{Summary, TrafficOrigin};
 use crate::throwaway::Server;
 
 /// How long a survey may go without finding a key or making progress.
@@ -24,9 +24,9 @@ const LONGEST_STALL: Duration = Duration::from_secs(300);
 pub fn conclude(
     options: &Options,
     servers: &mut [Server],
-    traffic: &Traffic,
+    traffic: &TrafficOrigin,
     data: Option<&Data>,
-    progress: &mut Progress,
+    progress: &mut StatusLine,
 ) -> Outcome<Status> {
     survey(&mut servers[0], progress)?;
     progress.erase();
@@ -82,7 +82,7 @@ fn causes(verdict: &Reply) -> Outcome<Vec<Cause>> {
     causes.collect::<Option<_>>().ok_or_else(|| newer.to_owned())
 }
 
-fn survey(server: &mut Server, progress: &mut Progress) -> Outcome<()> {
+fn survey(server: &mut Server, progress: &mut StatusLine) -> Outcome<()> {
     let scope: &[&str] = if server.is_node { &["CLUSTER"] } else { &[] };
     call(&mut server.connection, &[&["SLOT.SURVEY"], scope, &["ASYNC"]].concat())?;
     let (mut pause, mut last_step) = (Duration::from_millis(2), ([0; 2], Instant::now()));

@@ -14,7 +14,7 @@ use crate::outcome::{Outcome, Status, unless_error};
 use crate::throwaway::Server;
 
 /// Where the traffic came from.
-pub enum Traffic {
+pub enum TrafficOrigin {
     /// From captures.
     Replayed(Totals),
     /// From a command, which ended so.
@@ -33,19 +33,19 @@ impl Summary {
     /// Sums up a run in which the module found these `causes`.
     pub fn new(
         options: &Options,
-        traffic: &Traffic,
+        traffic: &TrafficOrigin,
         data: Option<&Data>,
         mut causes: Vec<Cause>,
         servers: &mut [Server],
     ) -> Outcome<Self> {
         let (title, gate, mut notes) = match traffic {
-            Traffic::Replayed(totals) => {
+            TrafficOrigin::Replayed(totals) => {
                 let server = &mut servers[0].connection;
                 let mut notes = vec![traffic_note(totals), data_note(data, server)?];
                 notes.extend(functions_note(server)?);
                 ("This check", Gate::Check, notes)
             }
-            Traffic::Watched(ending) => {
+            TrafficOrigin::Watched(ending) => {
                 ("This test run", Gate::Tests, test_notes(*ending, &causes, servers)?)
             }
         };
@@ -56,7 +56,7 @@ impl Summary {
             let cautions = cautions.map(|caution| format!("Before renaming: {}", caution.text()));
             notes.extend(cautions.collect::<BTreeSet<_>>());
         }
-        if let Traffic::Replayed(totals) = traffic {
+        if let TrafficOrigin::Replayed(totals) = traffic {
             // The module does not count a file that it refused.
             causes.extend((totals.unchecked > 0).then_some(Cause::UncheckedRequests));
             if options.strict && totals.skipped_files > 0 {
@@ -70,7 +70,7 @@ impl Summary {
         let layout = layout.word_splitter(textwrap::WordSplitter::NoHyphenation);
         let mut text = format!("{title}\n");
         text.extend(notes.iter().map(|note| textwrap::fill(note, &layout) + "\n"));
-        if matches!(traffic, Traffic::Watched(ending) if ending.success()) {
+        if matches!(traffic, TrafficOrigin::Watched(ending) if ending.success()) {
             text.extend(
                 unused_lines(servers)?.iter().map(|line| format!("- No longer needed: {line}\n")),
             );

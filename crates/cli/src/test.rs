@@ -12,9 +12,9 @@ use migrate::progress::say;
 use crate::input::{self, Saved};
 use crate::options::Options;
 use crate::outcome::{Outcome, about};
-use crate::progress::Progress;
 use crate::report;
-use crate::summary::Traffic;
+use crate::status_line::StatusLine;
+use crate::summary::TrafficOrigin;
 use crate::throwaway::{Group, Launcher, Listen, Scratch, Server, Signal, cluster};
 
 const HELP: &str = "\
@@ -81,7 +81,7 @@ fn run_and_judge(args: &Args) -> Outcome<(Ending, Outcome<u8>)> {
     options.check_files(&inputs.files())?;
     let saved = Saved::read(options)?;
 
-    let mut progress = Progress::new(options.quiet);
+    let mut progress = StatusLine::new(options.quiet);
     let scratch = Scratch::new("test")?;
     // An AOF is only the tests' data here. Its commands are not theirs.
     let (data, _) = inputs.stage(scratch.folder(), &mut progress)?;
@@ -100,7 +100,7 @@ fn run_and_judge(args: &Args) -> Outcome<(Ending, Outcome<u8>)> {
 
     let ending = supervise(command(&args.command, &servers), &scratch)
         .map_err(|error| format!("cannot run {}", about(Path::new(&args.command[0]))(error)))?;
-    let traffic = Traffic::Watched(ending.status);
+    let traffic = TrafficOrigin::Watched(ending.status);
     let judged = servers.iter_mut().try_for_each(Server::reconnect).and_then(|()| {
         report::conclude(options, &mut servers, &traffic, data.as_ref(), &mut progress)
     });

@@ -121,7 +121,7 @@ pub enum Gate {
 
 /// What a gate decides, as an exit status.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outcome {
+pub enum GateOutcome {
     /// Nothing was found, and all was checked.
     Passed = 0,
     /// Something was found.
@@ -141,11 +141,11 @@ impl Gate {
     }
 
     /// What it makes of these `causes`.
-    pub fn outcome(self, causes: impl IntoIterator<Item = Cause>) -> Outcome {
+    pub fn outcome(self, causes: impl IntoIterator<Item = Cause>) -> GateOutcome {
         match Verdict::of(causes.into_iter().filter(|&cause| self.fails_on(cause))) {
-            Verdict::Ready => Outcome::Passed,
-            Verdict::Unknown => Outcome::Unchecked,
-            _ => Outcome::Findings,
+            Verdict::Ready => GateOutcome::Passed,
+            Verdict::Unknown => GateOutcome::Unchecked,
+            _ => GateOutcome::Findings,
         }
     }
 }
@@ -158,7 +158,7 @@ mod tests {
     fn every_cause_has_its_own_name_and_fails_a_check() {
         for (cause, name) in NAMES {
             assert_eq!((cause.name(), Cause::named(name.as_bytes())), (name, Some(cause)));
-            assert_ne!(Gate::Check.outcome([cause]), Outcome::Passed);
+            assert_ne!(Gate::Check.outcome([cause]), GateOutcome::Passed);
         }
     }
 
@@ -168,9 +168,12 @@ mod tests {
         let outcome = |gate: Gate, counts, more: &[Cause]| {
             gate.outcome([&Cause::in_traffic(counts, Watch::Always), more].concat())
         };
-        assert_eq!(outcome(Gate::Check, known, &[]), Outcome::Passed);
-        assert_eq!(outcome(Gate::Check, known, &[Cause::Skew]), Outcome::Findings);
-        assert_eq!(outcome(Gate::Tests, known, &[Cause::Skew]), Outcome::Passed);
-        assert_eq!(outcome(Gate::Tests, Counts { unchecked: 1, ..known }, &[]), Outcome::Unchecked);
+        assert_eq!(outcome(Gate::Check, known, &[]), GateOutcome::Passed);
+        assert_eq!(outcome(Gate::Check, known, &[Cause::Skew]), GateOutcome::Findings);
+        assert_eq!(outcome(Gate::Tests, known, &[Cause::Skew]), GateOutcome::Passed);
+        assert_eq!(
+            outcome(Gate::Tests, Counts { unchecked: 1, ..known }, &[]),
+            GateOutcome::Unchecked
+        );
     }
 }

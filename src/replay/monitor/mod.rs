@@ -26,7 +26,7 @@ mod word;
 use super::feeder::Feeder;
 use clients::Clients;
 use engine::capture::tools::{PORT_REST_MICROS, Released, Tools};
-use engine::capture::{Args, Head};
+use engine::capture::{CapturedArgs, Head};
 use engine::traffic::{Arrival, Gap};
 use run::Run;
 use unix::UnixClients;
@@ -47,7 +47,7 @@ impl Monitor {
     pub fn line(
         &mut self,
         head: &Head,
-        args: Option<&Args>,
+        args: Option<&CapturedArgs>,
         tools: &mut Tools,
         feeder: &mut Feeder,
     ) {
@@ -75,7 +75,7 @@ impl Monitor {
         }
     }
 
-    fn client_line(&mut self, head: &Head, args: Option<&Args>, feeder: &mut Feeder) {
+    fn client_line(&mut self, head: &Head, args: Option<&CapturedArgs>, feeder: &mut Feeder) {
         if head.client != feeder.stream.origin.address {
             self.break_run(feeder);
             self.clients.turn_to(&head.client, feeder);
@@ -126,7 +126,13 @@ impl Monitor {
         }
     }
 
-    fn connection_line(&mut self, word: Word, args: Option<&Args>, time: u64, feeder: &mut Feeder) {
+    fn connection_line(
+        &mut self,
+        word: Word,
+        args: Option<&CapturedArgs>,
+        time: u64,
+        feeder: &mut Feeder,
+    ) {
         match (word, self.clients.current.in_multi) {
             (Word::Multi, in_multi) => {
                 if in_multi {
@@ -178,5 +184,5 @@ impl Monitor {
 /// Judges the SELECT that a client must have sent before the capture began.
 #[cold]
 fn unseen_select(database: u32, feeder: &mut Feeder) {
-    feeder.aside(Some(&Args::of(&["SELECT", &database.to_string()])));
+    feeder.aside(Some(&CapturedArgs::of(&["SELECT", &database.to_string()])));
 }

@@ -1,7 +1,7 @@
 //! The lines that came from a client in MULTI, held until it is known whether they are its EXEC's.
 
 use crate::replay::feeder::{Feeder, Slots};
-use engine::capture::Args;
+use engine::capture::CapturedArgs;
 
 /// The most that is held: few enough commands to feed in about one slice.
 const MOST_COMMANDS: usize = 1024;
@@ -14,7 +14,7 @@ const PAUSE_MICROS: u64 = 50;
 const PAUSE_RATIO: u64 = 5;
 
 struct Line {
-    args: Option<Args>,
+    args: Option<CapturedArgs>,
     /// Whether a script made it.
     is_call: bool,
 }
@@ -45,7 +45,7 @@ impl Run {
     }
 
     /// Adds a command that was shown at `time`.
-    pub fn add_command(&mut self, args: Option<&Args>, time: u64, feeder: &mut Feeder) {
+    pub fn add_command(&mut self, args: Option<&CapturedArgs>, time: u64, feeder: &mut Feeder) {
         if !self.is_empty() {
             self.longest_gap = self.longest_gap.max(time.saturating_sub(self.last_time));
         }
@@ -62,7 +62,7 @@ impl Run {
     }
 
     /// Adds a script's call that was shown at `time`.
-    pub fn add_call(&mut self, args: Option<&Args>, time: u64) {
+    pub fn add_call(&mut self, args: Option<&CapturedArgs>, time: u64) {
         self.last_time = time;
         if self.lines.len() - self.commands < MOST_CALLS && self.bytes < 2 * MOST_BYTES {
             self.hold(args, true);
@@ -85,7 +85,7 @@ impl Run {
     }
 
     /// Feeds it as the transaction that `exec` ends. The guard sees the calls only after that.
-    pub fn execute(&mut self, exec: Option<&Args>, feeder: &mut Feeder) {
+    pub fn execute(&mut self, exec: Option<&CapturedArgs>, feeder: &mut Feeder) {
         self.commit(feeder);
         feeder.command(exec);
         self.lines.iter().for_each(|call| feeder.script_call(call.args.as_ref()));
@@ -104,8 +104,8 @@ impl Run {
         self.clear(feeder);
     }
 
-    fn hold(&mut self, args: Option<&Args>, is_call: bool) {
-        self.bytes += args.map_or(0, Args::size);
+    fn hold(&mut self, args: Option<&CapturedArgs>, is_call: bool) {
+        self.bytes += args.map_or(0, CapturedArgs::size);
         self.lines.push(Line { args: args.cloned(), is_call });
     }
 
@@ -118,7 +118,7 @@ impl Run {
         self.lines.retain(|line| {
             if !line.is_call {
                 feeder.command(line.args.as_ref());
-                self.bytes -= line.args.as_ref().map_or(0, Args::size);
+                self.bytes -= line.args.as_ref().map_or(0, CapturedArgs::size);
             }
             line.is_call
         });

@@ -20,7 +20,7 @@ use std::collections::BTreeSet;
 use super::run::Run;
 use super::word::Word;
 use crate::replay::feeder::{Feeder, Slots};
-use engine::capture::Args;
+use engine::capture::CapturedArgs;
 use engine::traffic::Gap;
 
 /// A client that leaves in MULTI is never shown to, so after this long its MULTI is forgotten.
@@ -53,7 +53,7 @@ impl UnixClients {
     pub fn line(
         &mut self,
         word: Word,
-        args: Option<&Args>,
+        args: Option<&CapturedArgs>,
         time: u64,
         run: &mut Run,
         feeder: &mut Feeder,
@@ -113,7 +113,7 @@ impl UnixClients {
         }
     }
 
-    fn exec(&mut self, args: Option<&Args>, time: u64, run: &mut Run, feeder: &mut Feeder) {
+    fn exec(&mut self, args: Option<&CapturedArgs>, time: u64, run: &mut Run, feeder: &mut Feeder) {
         let slots = run.slots(feeder);
         let is_doubtful = slots == Slots::Many && (self.crowded || run.has_pause(time));
         let is_judged = !run.is_empty() && !self.mixed && !is_doubtful;

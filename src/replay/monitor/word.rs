@@ -1,6 +1,6 @@
 //! Picks out the commands that say something about a connection.
 
-use engine::capture::Args;
+use engine::capture::CapturedArgs;
 
 /// Such a command.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,7 +21,7 @@ pub enum Word {
 impl Word {
     /// Which of them `args` is.
     #[inline]
-    pub fn of(args: &Args) -> Self {
+    pub fn of(args: &CapturedArgs) -> Self {
         let is = |at, word: &str| args.get(at).eq_ignore_ascii_case(word.as_bytes());
         match args.get(0).first().map_or(0, u8::to_ascii_lowercase) {
             b'm' if is(0, "multi") => Self::Multi,

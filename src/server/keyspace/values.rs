@@ -15,7 +15,7 @@ use super::scan::{Cursor, kind_of};
 use super::usage::Usage;
 use super::{ValueKind, select};
 use crate::server::arg::{OwnedArg, bytes_of};
-use crate::server::call::{Part, call};
+use crate::server::call::{AnswerPart, call};
 use crate::server::context::detached;
 use crate::server::status::Activity;
 use crate::server::{OK, barrier, slice_or_empty};
@@ -112,7 +112,11 @@ fn read_by_command(contents: &mut Contents, kind: ValueKind) {
             let Some(answer) = call(c"LRANGE", &[&name, from.as_bytes(), to.as_bytes()]) else {
                 return;
             };
-            answer.root().elements().filter_map(Part::bytes).for_each(|item| contents.push(item));
+            answer
+                .root()
+                .elements()
+                .filter_map(AnswerPart::bytes)
+                .for_each(|item| contents.push(item));
         }
     }
 }

@@ -9,7 +9,7 @@ use migrate::connection::{Connection, Reply};
 
 use super::file::{CHUNK, Input};
 use crate::outcome::{Outcome, about, unless_error};
-use crate::progress::Progress;
+use crate::status_line::StatusLine;
 
 /// A file to replay.
 pub struct Capture {
@@ -48,7 +48,7 @@ pub struct Totals {
 pub fn replay(
     captures: &[Capture],
     server: &mut Connection,
-    progress: &mut Progress,
+    progress: &mut StatusLine,
 ) -> Outcome<Totals> {
     let size =
         |capture: &Capture| Some(capture.path.metadata().ok().filter(|file| file.is_file())?.len());

@@ -13,7 +13,7 @@ use super::aof::Aof;
 use super::captures::Capture;
 use super::file::{CHUNK, Input};
 use crate::outcome::{Outcome, about};
-use crate::progress::Progress;
+use crate::status_line::StatusLine;
 
 /// The name of an RDB file in the server's folder.
 pub const RDB_NAME: &str = "dump.rdb";
@@ -48,7 +48,7 @@ pub fn stage(
     path: &Path,
     folder: &Path,
     captures: &mut Vec<Capture>,
-    progress: &mut Progress,
+    progress: &mut StatusLine,
 ) -> Outcome<Data> {
     if let Some(aof) = Aof::listed_at(path)? {
         return stage_aof(&aof, true, folder, captures, progress);
@@ -91,7 +91,7 @@ pub fn stage_aof(
     is_loaded: bool,
     folder: &Path,
     captures: &mut Vec<Capture>,
-    progress: &mut Progress,
+    progress: &mut StatusLine,
 ) -> Outcome<Data> {
     let mut splitter = Splitter::new(folder, is_loaded, captures)?;
     for part in &aof.parts {
@@ -130,7 +130,7 @@ impl Splitter {
         path: &Path,
         mut input: Input,
         mut chunk: Vec<u8>,
-        progress: &mut Progress,
+        progress: &mut StatusLine,
     ) -> Outcome<()> {
         let mut preamble = Header::read(&chunk).map(|header| {
             self.data.header = header;

@@ -9,7 +9,7 @@ mod saved;
 use std::path::{Path, PathBuf};
 
 use crate::outcome::{Outcome, STDIN, about};
-use crate::progress::Progress;
+use crate::status_line::StatusLine;
 use aof::Aof;
 use captures::Capture;
 pub use data::Data;
@@ -54,7 +54,7 @@ impl Inputs {
     pub fn stage(
         self,
         folder: &Path,
-        progress: &mut Progress,
+        progress: &mut StatusLine,
     ) -> Outcome<(Option<Data>, Vec<Capture>)> {
         let mut captures = Vec::new();
         let stage = |path| data::stage(path, folder, &mut captures, progress);

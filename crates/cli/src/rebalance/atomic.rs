@@ -17,7 +17,7 @@ pub const SLOTS_AT_ONCE: usize = 2048;
 
 /// Whose commands a server has.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Dialect {
+pub enum AtomicMigration {
     Redis,
     Valkey,
 }
@@ -31,7 +31,7 @@ struct Task {
     problem: Option<String>,
 }
 
-impl Dialect {
+impl AtomicMigration {
     /// That of `node`, if it has an atomic migration.
     pub fn of(cluster: &mut Cluster, node: &Node) -> Result<Option<Self>> {
         for dialect in [Self::Redis, Self::Valkey] {
@@ -128,11 +128,11 @@ impl Dialect {
 /// Waits for the migrations that an earlier run left running. It cancels those that keep failing.
 pub fn await_running(cluster: &mut Cluster, interrupt: &Interrupt) -> Result<()> {
     for node in cluster.primaries.clone() {
-        let Some(dialect) = Dialect::of(cluster, &node)? else { continue };
+        let Some(dialect) = AtomicMigration::of(cluster, &node)? else { continue };
         let mut has_said = false;
         loop {
             let tasks = dialect.tasks(cluster, &node)?;
-            if dialect == Dialect::Redis {
+            if dialect == AtomicMigration::Redis {
                 for task in
                     tasks.iter().filter(|task| !task.has_succeeded && task.problem.is_some())
                 {

@@ -8,7 +8,7 @@ use migrate::Result;
 use migrate::connection::{Connection, Pipeline, Reply};
 
 use super::cluster::Cluster;
-use super::proposal::Move;
+use super::proposal::ProposedMove;
 
 /// About how many keys are measured in all.
 const KEYS_MEASURED: usize = 200_000;
@@ -21,7 +21,7 @@ const SLOTS_AT_ONCE: usize = 32;
 const WORTH_COUNTING: u64 = 100_000;
 
 /// Sentences on the big keys in the slots of `moves`.
-pub fn warnings(cluster: &mut Cluster, moves: &[Move]) -> Result<Vec<String>> {
+pub fn warnings(cluster: &mut Cluster, moves: &[ProposedMove]) -> Result<Vec<String>> {
     let slots: usize = moves.iter().map(|step| step.slots.len()).sum();
     let limit = (KEYS_MEASURED / slots.max(1)).min(KEYS_PER_SLOT);
     let (mut big, mut measured, mut is_partial) = (Vec::new(), 0, false);

@@ -7,7 +7,7 @@ use migrate::connection::Info;
 use migrate::{Error, Result};
 
 use super::cluster::{Cluster, POLL};
-use super::proposal::Move;
+use super::proposal::ProposedMove;
 
 /// The name of the connections of a run that moves slots.
 pub const CLIENT_NAME: &str = "redis-slot-rebalance";
@@ -29,7 +29,7 @@ pub fn no_other_run(cluster: &mut Cluster) -> Result<()> {
 }
 
 /// Fails if `moves` would take a node over its `maxmemory`, where it would evict or refuse keys.
-pub fn room_for(cluster: &mut Cluster, moves: &[Move]) -> Result<()> {
+pub fn room_for(cluster: &mut Cluster, moves: &[ProposedMove]) -> Result<()> {
     let nodes = cluster.primaries.clone();
     let (mut used, mut limits, mut per_key) = (Vec::new(), Vec::new(), Vec::new());
     for node in &nodes {

@@ -31,7 +31,7 @@ use serde_json::{Value, json};
 use cluster::{Cluster, unhealthy};
 use interrupt::Interrupt;
 use mover::Mover;
-use proposal::{Goal, Proposal};
+use proposal::{BalanceGoal, Proposal};
 
 /// Even out a cluster's load with few moves of slots
 #[derive(clap::Args)]
@@ -183,7 +183,7 @@ fn propose(cluster: &mut Cluster, args: &Args, named: &[Node], out: &mut Out) ->
             .push(format!("A move has left {slots} open, which --apply closes before it plans."));
     }
     let measure = [Measure::Memory, Measure::Keys, Measure::Ops][args.by as usize];
-    let goal = Goal { measure, tolerance: args.tolerance, is_recent: args.recent, drained };
+    let goal = BalanceGoal { measure, tolerance: args.tolerance, is_recent: args.recent, drained };
     let mut proposal = match module_plan::propose(cluster, &goal, &mut warnings)? {
         Some(proposal) => proposal,
         None => own_plan::propose(cluster, &goal)?,

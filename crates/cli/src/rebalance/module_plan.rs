@@ -6,13 +6,13 @@ use migrate::progress::say;
 use migrate::{Error, Result};
 
 use super::cluster::Cluster;
-use super::proposal::{Goal, Move, Proposal};
+use super::proposal::{BalanceGoal, Proposal, ProposedMove};
 
 /// The module's plan, or `None` unless every primary has the module. It adds to `warnings` if only
 /// some have.
 pub fn propose(
     cluster: &mut Cluster,
-    goal: &Goal,
+    goal: &BalanceGoal,
     warnings: &mut Vec<String>,
 ) -> Result<Option<Proposal>> {
     let (mut planner, mut lacking) = (None, Vec::new());
@@ -60,7 +60,7 @@ fn read(reply: &Reply, primaries: &[Node]) -> Option<Proposal> {
         let count = |field| step.field(field).integer().map(|count| count as u64);
         let ranges = step.field("slots").items().iter();
         let slots = ranges.flat_map(|range| range.item(0).count()..=range.item(1).count());
-        Some(Move {
+        Some(ProposedMove {
             slots: slots.take(SLOT_COUNT).map(|slot| slot as Slot).collect(),
             from: node("from-id")?,
             to: node("to-id")?,

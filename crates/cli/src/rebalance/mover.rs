@@ -10,13 +10,13 @@ use migrate::connection::Node;
 use migrate::progress::{Progress, say};
 use migrate::{Error, ErrorKind, Result};
 
-use super::atomic::{self, Dialect};
+use super::atomic::{self, AtomicMigration};
 use super::cluster::{Cluster, POLL, unhealthy};
 use super::displaced::Displaced;
 use super::interrupt::Interrupt;
 use super::key_by_key::Transfer;
 use super::open_slots;
-use super::proposal::Move;
+use super::proposal::ProposedMove;
 
 /// How long a failed primary is waited for. With the default timeout, its replica takes over in 20 s.
 const LONGEST_FAILOVER: Duration = Duration::from_secs(60);
@@ -74,7 +74,7 @@ impl<'a> Mover<'a> {
     }
 
     /// Makes `moves`, one after the other.
-    pub fn apply(&mut self, cluster: &mut Cluster, moves: &[Move]) -> Result<()> {
+    pub fn apply(&mut self, cluster: &mut Cluster, moves: &[ProposedMove]) -> Result<()> {
         let total = moves.iter().map(|step| step.slots.len() as u64).sum();
         let mut progress = Progress::new("Moving", "slots", Some(total));
         let nodes = cluster.nodes().to_vec();
@@ -103,7 +103,7 @@ impl<'a> Mover<'a> {
     fn make(
         &mut self,
         cluster: &mut Cluster,
-        step: &Move,
+        step: &ProposedMove,
         shard: &[&Node],
         progress: &mut Progress,
     ) -> Result<()> {
@@ -169,7 +169,7 @@ impl<'a> Mover<'a> {
     ) -> Result<Result<()>> {
         let from = cluster.owner(slots[0])?.clone();
         slots.retain(|slot| from.slots.iter().any(|range| range.contains(slot)));
-        let dialects = [Dialect::of(cluster, &from)?, Dialect::of(cluster, to)?];
+        let dialects = [AtomicMigration::of(cluster, &from)?, AtomicMigration::of(cluster, to)?];
         match dialects {
             [Some(dialect), other] if self.tries_atomic && other == Some(dialect) => {
                 slots.truncate(atomic::SLOTS_AT_ONCE);

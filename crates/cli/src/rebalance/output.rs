@@ -5,7 +5,7 @@ use engine::text::{bytes, counted};
 use migrate::connection::Node;
 use serde_json::{Value, json};
 
-use super::proposal::{Move, Proposal, runs};
+use super::proposal::{Proposal, ProposedMove, runs};
 
 /// The moves and the warnings.
 pub fn plan_text(proposal: &Proposal) -> String {
@@ -23,7 +23,7 @@ pub fn plan_text(proposal: &Proposal) -> String {
     lines.join("\n")
 }
 
-fn move_text(step: &Move) -> String {
+fn move_text(step: &ProposedMove) -> String {
     let amounts = [
         Some(counted(step.slots.len() as u64, "slot")),
         step.keys.map(|keys| counted(keys, "key")),
@@ -43,7 +43,7 @@ fn move_text(step: &Move) -> String {
 
 /// The fields of SLOT.REBALANCE.
 pub fn plan_json(proposal: &Proposal) -> Value {
-    let step = |step: &Move| {
+    let step = |step: &ProposedMove| {
         json!({
             "slots": runs(&step.slots).collect::<Vec<_>>(),
             "from": step.from.address.to_string(),

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::thread;
 use std::time::Duration;
 
-use engine::load::rebalance::{self, Primary, Warning};
+use engine::load::rebalance::{self, PlanWarning, Primary};
 use engine::load::{Measure, SlotLoads};
 use engine::text::{escape, quote};
 use hashing::{SLOT_COUNT, Slot, hash_tag};
@@ -14,7 +14,7 @@ use migrate::{Error, Result};
 
 use super::big_keys;
 use super::cluster::{Cluster, ranges_of};
-use super::proposal::{Goal, Move, Proposal};
+use super::proposal::{BalanceGoal, Proposal, ProposedMove};
 
 /// How long the servers' CPU time is watched. Their totals will not do, since a slot's starts again
 /// from zero when it moves.
@@ -27,7 +27,7 @@ const TELLING_CPU: u64 = 5000;
 const KEYS_READ: &str = "1000";
 
 /// The plan.
-pub fn propose(cluster: &mut Cluster, goal: &Goal) -> Result<Proposal> {
+pub fn propose(cluster: &mut Cluster, goal: &BalanceGoal) -> Result<Proposal> {
     let mut warnings = Vec::new();
     let memory = slot_stats(cluster, "memory-bytes")?;
     let mut loads = SlotLoads { keys: Some(key_counts(cluster)?), memory, ops: None };
@@ -50,12 +50,12 @@ pub fn propose(cluster: &mut Cluster, goal: &Goal) -> Result<Proposal> {
         .map_err(|problem| Error::fatal(problem.to_string()))?;
     for warning in &plan.warnings {
         let cause = match warning {
-            Warning::HeavySlot { slot, .. } => commonest_name(cluster, *slot)?,
+            PlanWarning::HeavySlot { slot, .. } => commonest_name(cluster, *slot)?,
             _ => String::new(),
         };
         warnings.push(format!("{warning}{cause}"));
     }
-    let named = |step: rebalance::Move| Move {
+    let named = |step: rebalance::Move| ProposedMove {
         slots: step.slots.into_iter().flatten().map(|slot| slot as Slot).collect(),
         from: nodes[step.from].clone(),
         to: nodes[step.to].clone(),
@@ -64,7 +64,7 @@ pub fn propose(cluster: &mut Cluster, goal: &Goal) -> Result<Proposal> {
         // The weights were microseconds, and not commands.
         ops: None,
     };
-    let moves: Vec<Move> = plan.moves.into_iter().map(named).collect();
+    let moves: Vec<ProposedMove> = plan.moves.into_iter().map(named).collect();
     warnings.extend(big_keys::warnings(cluster, &moves)?);
     Ok(Proposal {
         moves,

@@ -5,7 +5,7 @@ use hashing::Slot;
 use migrate::connection::Node;
 
 /// What the user asked for.
-pub struct Goal {
+pub struct BalanceGoal {
     pub measure: Measure,
     /// In percent.
     pub tolerance: f64,
@@ -16,7 +16,7 @@ pub struct Goal {
 }
 
 /// The slots that go from one primary to another.
-pub struct Move {
+pub struct ProposedMove {
     /// In order.
     pub slots: Vec<Slot>,
     pub from: Node,
@@ -28,7 +28,7 @@ pub struct Move {
 
 /// The reply of SLOT.REBALANCE, or the same from the servers' own figures.
 pub struct Proposal {
-    pub moves: Vec<Move>,
+    pub moves: Vec<ProposedMove>,
     pub imbalance: f64,
     pub imbalance_after: f64,
     /// The name of what those two weigh.

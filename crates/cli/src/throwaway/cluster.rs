@@ -8,7 +8,7 @@ use hashing::SLOT_COUNT;
 use super::scratch::Scratch;
 use super::server::{BUS_OFFSET, Launcher, Listen, Server};
 use crate::outcome::{Outcome, about};
-use crate::progress::Progress;
+use crate::status_line::StatusLine;
 
 /// It takes about two seconds, most of which a new primary waits by itself before it serves.
 const LONGEST_FORMING: Duration = Duration::from_secs(60);
@@ -20,7 +20,7 @@ pub fn start(
     scratch: &Scratch,
     count: u16,
     first_port: Option<u16>,
-    progress: &mut Progress,
+    progress: &mut StatusLine,
 ) -> Outcome<Vec<Server>> {
     let highest = u16::MAX - BUS_OFFSET - (count - 1);
     if first_port.is_some_and(|port| port > highest) {

@@ -17,7 +17,7 @@ use super::scratch::Scratch;
 use crate::input::data::{Data, RDB_NAME};
 use crate::options::Options;
 use crate::outcome::{Outcome, about};
-use crate::progress::Progress;
+use crate::status_line::StatusLine;
 
 const SOCKET: &str = "socket";
 const LOG: &str = "server.log";
@@ -83,7 +83,12 @@ impl<'a> Launcher<'a> {
     }
 
     /// Starts a server in `folder`, and waits until it has loaded the data that is there.
-    pub fn start(&self, folder: &Path, listen: Listen, progress: &mut Progress) -> Outcome<Server> {
+    pub fn start(
+        &self,
+        folder: &Path,
+        listen: Listen,
+        progress: &mut StatusLine,
+    ) -> Outcome<Server> {
         // Loading an AOF goes on past a SELECT that fails, so there is no second try for it.
         let mut databases = &DATABASES[usize::from(self.has_aof())..];
         let mut tries_for_a_port = 20;
@@ -151,7 +156,7 @@ impl<'a> Launcher<'a> {
         &self,
         folder: &Path,
         process: usize,
-        progress: &mut Progress,
+        progress: &mut StatusLine,
     ) -> Outcome<Option<Connection>> {
         let (mut connection, mut last_heard) = (None, Instant::now());
         while self.scratch.exit_status(process).is_none() {

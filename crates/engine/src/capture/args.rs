@@ -16,7 +16,7 @@ const SHORT_ARG: usize = 1 << 10;
 
 /// One command's arguments, from its name on. Long ones are held in part.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Args {
+pub struct CapturedArgs {
     bytes: Vec<u8>,
     /// Where each argument ends in `bytes`.
     ends: Vec<u32>,
@@ -25,7 +25,7 @@ pub struct Args {
     overflowed: bool,
 }
 
-impl Args {
+impl CapturedArgs {
     /// A command of these `words`.
     pub fn of(words: &[&str]) -> Self {
         let mut args = Self::default();

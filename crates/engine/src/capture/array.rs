@@ -1,6 +1,6 @@
 //! A command in RESP, read a piece at a time: `*2`, `$3`, `GET`, `$1`, `a`, each on its own line.
 
-use super::Args;
+use super::CapturedArgs;
 use super::head::number;
 
 /// How far an array of strings has been read.
@@ -32,7 +32,7 @@ impl Array {
     }
 
     /// Reads what `input` has of the current argument into `args`, and says how much that was.
-    pub fn read_bytes(&mut self, input: &[u8], args: &mut Args) -> usize {
+    pub fn read_bytes(&mut self, input: &[u8], args: &mut CapturedArgs) -> usize {
         let Some(left @ 1..) = &mut self.bytes_left else { return 0 };
         let length = (input.len() as u64).min(*left);
         *left -= length;
@@ -41,7 +41,7 @@ impl Array {
     }
 
     /// Reads a `$` line, or the empty rest of an argument's line.
-    pub fn read_line(&mut self, line: &[u8], args: &mut Args) -> Step {
+    pub fn read_line(&mut self, line: &[u8], args: &mut CapturedArgs) -> Step {
         match (self.bytes_left.take(), line) {
             (None, [b'$', digits @ ..]) => {
                 self.bytes_left = number(digits);

@@ -20,7 +20,7 @@ pub struct Head {
 }
 
 /// Where a MONITOR line's arguments are.
-pub struct Body<'a> {
+pub struct ArgsPlace<'a> {
     /// The line, from the first argument's quote and its backslashes on.
     pub text: &'a [u8],
     /// How many times redis-cli quoted the whole line again: once for `--csv` and `--json`, and
@@ -33,7 +33,7 @@ pub struct Body<'a> {
 impl Head {
     /// Takes the values at the start of `line`, if it is one of MONITOR's. Whatever comes before the
     /// time, such as a `+` or the name of a pod, is ignored.
-    pub fn read<'a>(&mut self, line: &'a [u8]) -> Option<Body<'a>> {
+    pub fn read<'a>(&mut self, line: &'a [u8]) -> Option<ArgsPlace<'a>> {
         let quoted = line.first() == Some(&b'"');
         let line = &line[usize::from(quoted)..];
         let quote = memchr(b'"', &line[..line.len().min(LONGEST_HEAD)])?;
@@ -49,7 +49,7 @@ impl Head {
         let mut brackets = (1..head.len()).filter(|&at| head[at] == b'[' && head[at - 1] == b' ');
         let time_start =
             brackets.find_map(|at| self.read_around(&head[..at - 1], &head[at + 1..]))?;
-        Some(Body { text, layers, bare: time_start == 0 && !quoted })
+        Some(ArgsPlace { text, layers, bare: time_start == 0 && !quoted })
     }
 
     /// Reads the time that ends `before` and the rest from `inside`, and says where the time starts.

@@ -13,7 +13,7 @@ use memchr::{memchr_iter, memchr2, memchr3, memmem};
 use super::array::{Array, Step};
 use super::head::{Head, after_time, number};
 use super::quoted::Scanner;
-use super::{Args, Reason, Refusal, Sink, Skipped};
+use super::{CapturedArgs, CommandSink, Reason, Refusal, Skipped};
 use crate::text::{pasted, words};
 
 /// The most of a line that is held at once, and so the longest inline command, as in the server.
@@ -65,12 +65,12 @@ pub struct Lines {
     annotated_time: Option<u64>,
     head: Head,
     scanner: Scanner,
-    args: Args,
+    args: CapturedArgs,
 }
 
 impl Lines {
     /// Reads `text`, and gives `sink` each command that it completes.
-    pub fn read(&mut self, mut text: &[u8], sink: &mut impl Sink) -> Result<(), Refusal> {
+    pub fn read(&mut self, mut text: &[u8], sink: &mut impl CommandSink) -> Result<(), Refusal> {
         while let [first, rest @ ..] = text {
             if self.is_after_cr {
                 // A terminal adds a CR of its own before CRLF.
@@ -104,7 +104,7 @@ impl Lines {
     }
 
     /// Reads the last line, which may lack its end.
-    pub fn finish(&mut self, sink: &mut impl Sink) -> Result<(), Refusal> {
+    pub fn finish(&mut self, sink: &mut impl CommandSink) -> Result<(), Refusal> {
         // MONITOR puts a space only before another argument.
         if self.pending.ends_with(b"\" ") && self.head.clone().read(&self.pending).is_some() {
             self.pending.push(b'"');
@@ -147,7 +147,7 @@ impl Lines {
     }
 
     /// Keeps a `piece` of a line for when the line ends, or reads it now if the line is long.
-    fn hold(&mut self, mut piece: &[u8], sink: &mut impl Sink) {
+    fn hold(&mut self, mut piece: &[u8], sink: &mut impl CommandSink) {
         if self.long_line.is_none() {
             let (held, rest) = piece.split_at(piece.len().min(LONGEST_LINE - self.pending.len()));
             self.pending.extend_from_slice(held);
@@ -171,7 +171,7 @@ impl Lines {
         }
     }
 
-    fn end_held_line(&mut self, sink: &mut impl Sink) -> Result<(), Refusal> {
+    fn end_held_line(&mut self, sink: &mut impl CommandSink) -> Result<(), Refusal> {
         match self.long_line.take() {
             Some(LongLine::Scanned) => self.end_monitor_line(sink),
             Some(LongLine::Dropped) => self.lose_line(Reason::NotACommand, sink),
@@ -184,7 +184,7 @@ impl Lines {
     }
 
     #[inline]
-    fn read_line(&mut self, line: &[u8], sink: &mut impl Sink) -> Result<(), Refusal> {
+    fn read_line(&mut self, line: &[u8], sink: &mut impl CommandSink) -> Result<(), Refusal> {
         if let Some((array, _)) = &mut self.array {
             match array.read_line(line, &mut self.args) {
                 Step::More => return Ok(()),
@@ -207,7 +207,7 @@ impl Lines {
 
     /// MONITOR writes only printable ASCII, so something has changed this line, if it is one of its.
     #[cold]
-    fn read_pasted_line(&mut self, line: &[u8], sink: &mut impl Sink) {
+    fn read_pasted_line(&mut self, line: &[u8], sink: &mut impl CommandSink) {
         let uncoloured = pasted::without_colours(line);
         let mut restored = pasted::straightened(&uncoloured);
         restored.iter_mut().filter(|byte| **byte == b'\t').for_each(|byte| *byte = b' ');
@@ -233,7 +233,7 @@ impl Lines {
         true
     }
 
-    fn end_monitor_line(&mut self, sink: &mut impl Sink) {
+    fn end_monitor_line(&mut self, sink: &mut impl CommandSink) {
         if !self.scanner.is_whole() {
             self.last_lost = None;
             return self.lose_line(Reason::CutOff, sink);
@@ -243,7 +243,7 @@ impl Lines {
         sink.monitored(&self.head, args);
     }
 
-    fn end_array(&mut self, sink: &mut impl Sink) -> Result<(), Refusal> {
+    fn end_array(&mut self, sink: &mut impl CommandSink) -> Result<(), Refusal> {
         if self.saw_reply && self.commands == 0 {
             return Err(Refusal::Replies);
         }
@@ -254,7 +254,7 @@ impl Lines {
     }
 
     /// Skips the lines of the RESP command that is being read, since the current line breaks it.
-    fn abandon_array(&mut self, sink: &mut impl Sink) {
+    fn abandon_array(&mut self, sink: &mut impl CommandSink) {
         let Some((array, first_line)) = self.array.take() else { return };
         let is_resp = array.has_begun || self.format == Format::Resp;
         let reason = if is_resp { Reason::CutOff } else { Reason::NotACommand };
@@ -268,7 +268,7 @@ impl Lines {
 
     /// Reads a `line` that has no time and client. As an inline command, it would be `typed`.
     #[cold]
-    fn read_other_line(&mut self, line: &[u8], typed: &[u8], sink: &mut impl Sink) {
+    fn read_other_line(&mut self, line: &[u8], typed: &[u8], sink: &mut impl CommandSink) {
         // The server ignores the first three as well.
         if matches!(line.trim_ascii(), b"" | b"*0" | b"*-1" | b"\x1a") {
             return;
@@ -307,7 +307,7 @@ impl Lines {
     }
 
     /// Whether `line` is an inline command, whole or cut off within quotes.
-    fn read_inline(&mut self, line: &[u8], sink: &mut impl Sink) -> bool {
+    fn read_inline(&mut self, line: &[u8], sink: &mut impl CommandSink) -> bool {
         let whole = words::split(line);
         let is_whole = whole.is_some();
         let closed =
@@ -332,7 +332,7 @@ impl Lines {
     }
 
     /// Skips a line that may have been a command.
-    fn lose_line(&mut self, reason: Reason, sink: &mut impl Sink) {
+    fn lose_line(&mut self, reason: Reason, sink: &mut impl CommandSink) {
         self.skip_line(reason);
         // The pieces of a wrapped line follow one another, and are one command.
         let is_more_of_it = self.last_lost.replace(self.ended + 1) == Some(self.ended);

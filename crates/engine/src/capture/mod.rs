@@ -18,10 +18,10 @@ mod skipped;
 mod tests;
 pub mod tools;
 
-pub use args::Args;
+pub use args::CapturedArgs;
 pub use head::Head;
 pub use refusal::Refusal;
-pub use sink::Sink;
+pub use sink::CommandSink;
 pub use skipped::{Reason, Skipped};
 
 use crate::text::encoding::Encoding;
@@ -52,7 +52,7 @@ pub struct Reader {
 impl Reader {
     /// Reads the next `chunk`, and gives `sink` each command that it completes. A refusal comes
     /// before any command, and ends the capture.
-    pub fn read(&mut self, mut chunk: &[u8], sink: &mut impl Sink) -> Result<(), Refusal> {
+    pub fn read(&mut self, mut chunk: &[u8], sink: &mut impl CommandSink) -> Result<(), Refusal> {
         if self.wrapping.is_none() {
             let (start, rest) = chunk.split_at(chunk.len().min(TELLING_BYTES - self.start.len()));
             self.start.extend_from_slice(start);
@@ -76,7 +76,7 @@ impl Reader {
     }
 
     /// Ends the capture. It is refused if it had no command.
-    pub fn finish(&mut self, sink: &mut impl Sink) -> Result<(), Refusal> {
+    pub fn finish(&mut self, sink: &mut impl CommandSink) -> Result<(), Refusal> {
         if self.wrapping.is_none() {
             self.read_start(sink)?;
         }
@@ -105,7 +105,7 @@ impl Reader {
         }
     }
 
-    fn read_start(&mut self, sink: &mut impl Sink) -> Result<(), Refusal> {
+    fn read_start(&mut self, sink: &mut impl CommandSink) -> Result<(), Refusal> {
         let start = std::mem::take(&mut self.start);
         if let Some(refusal) = Refusal::of_file(&start) {
             return Err(refusal);

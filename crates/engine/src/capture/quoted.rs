@@ -9,7 +9,7 @@
 
 use memchr::memchr2;
 
-use super::Args;
+use super::CapturedArgs;
 use crate::text::encoding::join_units;
 use crate::text::words::{control, hex_byte};
 
@@ -70,7 +70,7 @@ impl Scanner {
     }
 
     /// Reads the next `piece` of the line into `args`.
-    pub fn read(&mut self, piece: &[u8], args: &mut Args) {
+    pub fn read(&mut self, piece: &[u8], args: &mut CapturedArgs) {
         if self.layers.is_empty() {
             return self.scan(piece, args);
         }
@@ -96,7 +96,7 @@ impl Scanner {
         matches!(self.state, State::Before | State::After | State::Closed)
     }
 
-    fn scan(&mut self, mut text: &[u8], args: &mut Args) {
+    fn scan(&mut self, mut text: &[u8], args: &mut CapturedArgs) {
         loop {
             if self.state == State::Inside {
                 // Binary values have one escape after another, with nothing to search through.
@@ -114,7 +114,7 @@ impl Scanner {
     }
 
     #[inline]
-    fn step(&mut self, byte: u8, args: &mut Args) -> State {
+    fn step(&mut self, byte: u8, args: &mut CapturedArgs) -> State {
         match (self.state, byte) {
             (State::Before, b'"') => State::Inside,
             (State::Before | State::After, b' ' | b'\r') => State::Before,
@@ -145,7 +145,7 @@ impl Scanner {
         }
     }
 
-    fn escape(&mut self, letter: u8, args: &mut Args) -> State {
+    fn escape(&mut self, letter: u8, args: &mut CapturedArgs) -> State {
         match letter {
             b'\\' => self.has_backslash = true,
             b'"' => {}
@@ -166,7 +166,7 @@ impl Scanner {
     }
 
     #[cold]
-    fn undo_export(&mut self, args: &mut Args) {
+    fn undo_export(&mut self, args: &mut CapturedArgs) {
         match unescape(args.current()) {
             Some((bytes, hex_escapes)) if hex_escapes >= 2 || self.export == Export::Yes => {
                 self.export = Export::Yes;

@@ -8,7 +8,7 @@ use super::*;
 #[derive(Default)]
 struct Transcript(Vec<String>);
 
-fn shown(args: Option<&Args>) -> String {
+fn shown(args: Option<&CapturedArgs>) -> String {
     let Some(args) = args else { return "(too long)".to_owned() };
     let show = |(at, arg): (usize, &[u8])| match args.is_cut(at) {
         true => format!("({} kept)", arg.len()),
@@ -17,13 +17,13 @@ fn shown(args: Option<&Args>) -> String {
     args.iter().enumerate().map(show).collect::<Vec<_>>().join("|")
 }
 
-impl Sink for Transcript {
-    fn monitored(&mut self, head: &Head, args: Option<&Args>) {
+impl CommandSink for Transcript {
+    fn monitored(&mut self, head: &Head, args: Option<&CapturedArgs>) {
         let client = head.client.escape_ascii();
         self.0.push(format!("{} {} {client} {}", head.time, head.database, shown(args)));
     }
 
-    fn sent(&mut self, time: Option<u64>, args: Option<&Args>) {
+    fn sent(&mut self, time: Option<u64>, args: Option<&CapturedArgs>) {
         self.0.push(time.map_or(String::new(), |time| format!("{time} ")) + &shown(args));
     }
 
@@ -31,7 +31,7 @@ impl Sink for Transcript {
         self.0.push("(lost)".to_owned());
     }
 
-    fn is_command(&mut self, words: &Args) -> bool {
+    fn is_command(&mut self, words: &CapturedArgs) -> bool {
         matches!((words.get(0), words.count()), (b"PING", 1) | (b"GET", 2) | (b"SET", 3))
     }
 }

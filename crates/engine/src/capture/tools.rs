@@ -10,7 +10,7 @@ use std::hash::BuildHasher;
 
 use foldhash::quality::FixedState;
 
-use super::{Args, Head};
+use super::{CapturedArgs, Head};
 
 /// What a tool sends while nobody uses it, or while its list of keys is open.
 const INSPECTIONS: [&str; 17] = [
@@ -28,7 +28,7 @@ pub const PORT_REST_MICROS: u64 = 60_000_000;
 const SECOND: u64 = 1_000_000;
 
 /// Lines that were held, and are the application's after all.
-pub type Released = Vec<(Head, Args)>;
+pub type Released = Vec<(Head, CapturedArgs)>;
 
 /// A connection that has only inspected the server so far.
 #[derive(Default)]
@@ -62,7 +62,12 @@ impl Default for Tools {
 impl Tools {
     /// Whether to leave this line unjudged. First, any lines in `released` must be judged.
     #[inline]
-    pub fn takes(&mut self, head: &Head, args: Option<&Args>, released: &mut Released) -> bool {
+    pub fn takes(
+        &mut self,
+        head: &Head,
+        args: Option<&CapturedArgs>,
+        released: &mut Released,
+    ) -> bool {
         let id = FixedState::default().hash_one(&head.client);
         let (word, bit) = (id as usize >> 6 & 1023, 1 << (id & 63));
         let known = self.candidates.iter().position(|candidate| candidate.id == id);
@@ -88,7 +93,7 @@ impl Tools {
         id: u64,
         known: Option<usize>,
         head: &Head,
-        args: Option<&Args>,
+        args: Option<&CapturedArgs>,
         released: &mut Released,
     ) -> bool {
         let inspection = args.filter(|args| is_inspection(args));
@@ -152,7 +157,7 @@ impl Candidate {
         self.is_named || self.polls
     }
 
-    fn notice(&mut self, args: &Args, time: u64) {
+    fn notice(&mut self, args: &CapturedArgs, time: u64) {
         let is = |arg: &[u8], word: &str| arg.eq_ignore_ascii_case(word.as_bytes());
         if is(args.get(0), "info") {
             // A client's check that the server is ready sends one INFO. Tools send many.
@@ -168,7 +173,7 @@ impl Candidate {
     }
 }
 
-fn is_inspection(args: &Args) -> bool {
+fn is_inspection(args: &CapturedArgs) -> bool {
     args.size() <= LARGEST_HELD
         && INSPECTIONS.iter().any(|name| args.get(0).eq_ignore_ascii_case(name.as_bytes()))
 }

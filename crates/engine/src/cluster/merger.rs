@@ -7,7 +7,7 @@ use super::node_report::{LARGEST_FIGURE, NodeReport};
 use super::tried::Trials;
 use crate::scheme::Scheme;
 use crate::survey::traffic::{Pooled, pool};
-use crate::survey::{Cluster, Coverage, Missing, NodeLoad, Survey, Totals, Weight};
+use crate::survey::{ClusterSurvey, Coverage, Missing, NodeLoad, Survey, Totals, Weight};
 use hashing::SLOT_COUNT;
 
 /// What the reports so far say of a slot.
@@ -24,7 +24,7 @@ enum Claim {
 /// The sum of the reports so far.
 pub struct Merger {
     findings: Survey,
-    cluster: Cluster,
+    cluster: ClusterSurvey,
     violations: Vec<Pooled>,
     warnings: Vec<Pooled>,
     claims: Vec<Claim>,
@@ -38,7 +38,7 @@ impl Merger {
     pub fn new(scheme: Option<Arc<Scheme>>) -> Self {
         Self {
             findings: Survey::default(),
-            cluster: Cluster::default(),
+            cluster: ClusterSurvey::default(),
             violations: Vec::new(),
             warnings: Vec::new(),
             claims: vec![Claim::None; SLOT_COUNT],

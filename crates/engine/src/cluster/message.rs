@@ -25,7 +25,7 @@ pub const PIECE_BYTES: usize = 64 << 10;
 
 /// What the asker sends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Request {
+pub enum Question {
     /// Survey yourself, or say how far you are.
     Survey {
         /// Whether an earlier survey will do, if it still describes the data.
@@ -39,7 +39,7 @@ pub enum Request {
 
 /// What a primary answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Reply<'a> {
+pub enum NodeAnswer<'a> {
     /// The walk is under way.
     Working {
         /// From 0 to 100.
@@ -64,9 +64,9 @@ pub enum Reply<'a> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Body<'a> {
     /// From the asker.
-    Request(Request),
+    Request(Question),
     /// From a primary.
-    Reply(#[serde(borrow)] Reply<'a>),
+    Reply(#[serde(borrow)] NodeAnswer<'a>),
     /// Something in another version of the protocol. To send it is to send the header alone.
     #[serde(skip)]
     Foreign,
@@ -103,10 +103,12 @@ impl<'a> Message<'a> {
         let (&version, rest) = bytes.strip_prefix(MARK)?.split_first()?;
         let (survey, rest) = rest.split_first_chunk()?;
         let body = match rest {
-            [] => Body::Reply(Reply::Unable(Absence::OtherVersion)),
+            [] => Body::Reply(NodeAnswer::Unable(Absence::OtherVersion)),
             _ if !(OLDEST_VERSION..=VERSION).contains(&version) => Body::Foreign,
             _ => match postcard::take_from_bytes(rest).ok()? {
-                (Body::Reply(Reply::Piece { bytes, .. }), _) if bytes.len() > PIECE_BYTES => None,
+                (Body::Reply(NodeAnswer::Piece { bytes, .. }), _) if bytes.len() > PIECE_BYTES => {
+                    None
+                }
                 (body, rest) => rest.is_empty().then_some(body),
             }?,
         };

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::message::{Body, Message, PIECE_BYTES, Post, Reply, Request};
+use super::message::{Body, Message, NodeAnswer, PIECE_BYTES, Post, Question};
 use crate::survey::{Absence, NodeId};
 
 /// How many nodes may be asking at once.
@@ -41,20 +41,20 @@ struct Exchange {
 }
 
 impl Exchange {
-    fn answer(&mut self, request: Request, host: &mut impl Host) -> Reply<'_> {
-        if let (Request::Fetch(_), Stage::Ready) = (request, &self.stage) {
+    fn answer(&mut self, request: Question, host: &mut impl Host) -> NodeAnswer<'_> {
+        if let (Question::Fetch(_), Stage::Ready) = (request, &self.stage) {
             self.stage = host.report(self.version).map_or_else(Stage::Failed, Stage::Sending);
         }
         match (request, &self.stage) {
-            (_, Stage::Failed(reason)) => Reply::Unable(*reason),
-            (Request::Fetch(offset), Stage::Sending(report)) => {
+            (_, Stage::Failed(reason)) => NodeAnswer::Unable(*reason),
+            (Question::Fetch(offset), Stage::Sending(report)) => {
                 let rest = report.get(offset..).unwrap_or_default();
                 let bytes = &rest[..rest.len().min(PIECE_BYTES)];
-                Reply::Piece { offset, total: report.len(), bytes }
+                NodeAnswer::Piece { offset, total: report.len(), bytes }
             }
-            (Request::Fetch(_), _) => Reply::Unable(Absence::Interrupted),
-            (_, Stage::Waiting) => Reply::Working { progress: host.survey() },
-            _ => Reply::Ready,
+            (Question::Fetch(_), _) => NodeAnswer::Unable(Absence::Interrupted),
+            (_, Stage::Waiting) => NodeAnswer::Working { progress: host.survey() },
+            _ => NodeAnswer::Ready,
         }
     }
 }
@@ -75,13 +75,13 @@ impl Responder {
         let Message { version, survey, body: Body::Request(request) } = message else { return };
         let is_it = |exchange: &Exchange| exchange.asker == *asker && exchange.survey == survey;
         let reply = match (request, self.0.iter().position(is_it)) {
-            (Request::Done, _) => return self.0.retain(|exchange| !is_it(exchange)),
+            (Question::Done, _) => return self.0.retain(|exchange| !is_it(exchange)),
             (_, Some(at)) => {
                 self.0[at].heard = Instant::now();
                 self.0[at].answer(request, host)
             }
-            (Request::Fetch(_), None) => Reply::Unable(Absence::Interrupted),
-            (Request::Survey { may_reuse }, None) => {
+            (Question::Fetch(_), None) => NodeAnswer::Unable(Absence::Interrupted),
+            (Question::Survey { may_reuse }, None) => {
                 self.0.retain(|exchange| exchange.asker != *asker);
                 let at = self.0.len();
                 if at < MOST_ASKERS {
@@ -91,8 +91,9 @@ impl Responder {
                     self.0.push(Exchange { asker, version, survey, stage, heard });
                 }
                 let exchange = self.0.get_mut(at);
-                exchange
-                    .map_or(Reply::Unable(Absence::Busy), |exchange| exchange.answer(request, host))
+                exchange.map_or(NodeAnswer::Unable(Absence::Busy), |exchange| {
+                    exchange.answer(request, host)
+                })
             }
         };
         post.send(asker, Message { version, survey, body: Body::Reply(reply) });
@@ -119,8 +120,8 @@ impl Responder {
             self.0.iter_mut().filter(|exchange| matches!(exchange.stage, Stage::Waiting))
         {
             let (stage, reply) = match is_complete {
-                true => (Stage::Ready, Reply::Ready),
-                false => (Stage::Failed(Absence::Stopped), Reply::Unable(Absence::Stopped)),
+                true => (Stage::Ready, NodeAnswer::Ready),
+                false => (Stage::Failed(Absence::Stopped), NodeAnswer::Unable(Absence::Stopped)),
             };
             exchange.stage = stage;
             let Exchange { version, survey, .. } = *exchange;

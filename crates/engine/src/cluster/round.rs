@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::merger::Merger;
-use super::message::{Body, Message, OLDEST_VERSION, Post, Reply, Request, VERSION};
+use super::message::{Body, Message, NodeAnswer, OLDEST_VERSION, Post, Question, VERSION};
 use super::node_report::{LONGEST_REPORT, NodeReport};
 use crate::scheme::Scheme;
 use crate::survey::{Absence, ClusterNode, Missing, NodeId, Survey, Totals};
@@ -127,7 +127,7 @@ impl Round {
             return;
         }
         match (reply, &mut peer.stage) {
-            (Reply::Unable(Absence::OtherVersion), Stage::Surveying(_))
+            (NodeAnswer::Unable(Absence::OtherVersion), Stage::Surveying(_))
                 if (OLDEST_VERSION..VERSION).contains(&version) =>
             {
                 // Each repeat of the first request gets this answer.
@@ -137,12 +137,12 @@ impl Round {
                 }
                 return;
             }
-            (Reply::Unable(reason), _) => self.close(at, Stage::Missing(reason), post),
-            (Reply::Working { progress }, Stage::Surveying(_) | Stage::Ready) => {
+            (NodeAnswer::Unable(reason), _) => self.close(at, Stage::Missing(reason), post),
+            (NodeAnswer::Working { progress }, Stage::Surveying(_) | Stage::Ready) => {
                 peer.stage = Stage::Surveying(progress.min(99));
             }
-            (Reply::Ready, Stage::Surveying(_) | Stage::Ready) => peer.stage = Stage::Ready,
-            (Reply::Piece { offset, total, bytes }, Stage::Fetching(report))
+            (NodeAnswer::Ready, Stage::Surveying(_) | Stage::Ready) => peer.stage = Stage::Ready,
+            (NodeAnswer::Piece { offset, total, bytes }, Stage::Fetching(report))
                 if offset == report.len() =>
             {
                 (peer.silent_since, peer.member.is_down) = (None, false);
@@ -182,7 +182,7 @@ impl Round {
     /// Tells the nodes that are still at work to stop.
     pub fn abandon(self, post: &mut impl Post) {
         for peer in self.peers.iter().filter(|peer| peer.is_open()) {
-            post.send(&peer.member.id, self.message(peer, Request::Done));
+            post.send(&peer.member.id, self.message(peer, Question::Done));
         }
     }
 
@@ -234,8 +234,8 @@ impl Round {
         let message = self.message(
             &self.peers[at],
             match &self.peers[at].stage {
-                Stage::Fetching(report) => Request::Fetch(report.len()),
-                _ => Request::Survey { may_reuse: self.may_reuse },
+                Stage::Fetching(report) => Question::Fetch(report.len()),
+                _ => Question::Survey { may_reuse: self.may_reuse },
             },
         );
         let peer = &mut self.peers[at];
@@ -246,10 +246,10 @@ impl Round {
 
     fn close(&mut self, at: usize, outcome: Stage, post: &mut impl Post) {
         self.peers[at].stage = outcome;
-        post.send(&self.peers[at].member.id, self.message(&self.peers[at], Request::Done));
+        post.send(&self.peers[at].member.id, self.message(&self.peers[at], Question::Done));
     }
 
-    fn message(&self, peer: &Peer, request: Request) -> Message<'static> {
+    fn message(&self, peer: &Peer, request: Question) -> Message<'static> {
         Message { version: peer.version, survey: self.survey, body: Body::Request(request) }
     }
 }

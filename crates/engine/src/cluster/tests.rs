@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::message::{Reply, Request, VERSION};
+use super::message::{NodeAnswer, Question, VERSION};
 use super::*;
 use crate::findings::Heat;
 use crate::load::RecentLoad;
@@ -43,7 +43,7 @@ fn report_over(member: &ClusterNode, keys: usize, seconds: u64) -> NodeReport {
     recent.by_slot[first] = seconds;
     for number in 0..keys {
         let name = format!("{{{first}:{number}}}");
-        let size = Size { bytes: 100, source: Source::Measured };
+        let size = Size { bytes: 100, source: SizeSource::Measured };
         findings.add(&Seen {
             name: name.as_bytes(),
             database: 0,
@@ -254,7 +254,7 @@ fn a_node_that_fails_half_way_adds_nothing() {
     let mut simulation = Simulation::new(5, 3000);
     let findings = simulation.run(|node, _, mut bytes| {
         let body = Message::decode(&bytes).unwrap().body;
-        let is_later_piece = matches!(body, Body::Reply(Reply::Piece { offset: 1.., .. }));
+        let is_later_piece = matches!(body, Body::Reply(NodeAnswer::Piece { offset: 1.., .. }));
         match node {
             0 if is_later_piece => return Vec::new(),
             1 if is_later_piece => bytes[40..140].fill(0xff),
@@ -308,7 +308,7 @@ fn a_primary_that_became_a_replica_is_not_counted_twice() {
 #[test]
 fn a_message_of_another_version_is_answered_once() {
     let mut bytes =
-        Message { version: VERSION, survey: 7, body: Body::Request(Request::Done) }.encode();
+        Message { version: VERSION, survey: 7, body: Body::Request(Question::Done) }.encode();
     bytes[4] += 1;
     let foreign = Message::decode(&bytes).unwrap();
     assert_eq!(foreign, Message { version: VERSION + 1, survey: 7, body: Body::Foreign });
@@ -316,7 +316,7 @@ fn a_message_of_another_version_is_answered_once() {
     answer[4] += 1;
     assert_eq!(
         Message::decode(&answer).unwrap().body,
-        Body::Reply(Reply::Unable(Absence::OtherVersion))
+        Body::Reply(NodeAnswer::Unable(Absence::OtherVersion))
     );
 }
 
@@ -325,12 +325,12 @@ fn a_node_serves_only_so_many_askers() {
     let (mut node, mut responder) = Simulation::new(1, 1).nodes.remove(0);
     let mut wire = Wire::default();
     for (asker, survey) in (0..16).chain([3, 16]).zip(0..) {
-        let body = Body::Request(Request::Survey { may_reuse: false });
+        let body = Body::Request(Question::Survey { may_reuse: false });
         let request = Message { version: VERSION, survey, body };
         responder.receive(&member(asker, 17).id, request, &mut node, &mut wire);
     }
     let is_busy = |(_, bytes): &(_, Vec<u8>)| {
-        Message::decode(bytes).unwrap().body == Body::Reply(Reply::Unable(Absence::Busy))
+        Message::decode(bytes).unwrap().body == Body::Reply(NodeAnswer::Unable(Absence::Busy))
     };
     assert_eq!(wire.0.iter().position(is_busy), Some(17));
 
@@ -346,7 +346,7 @@ fn the_fullest_report_fits() {
     let (mut findings, mut heat) = (Survey::default(), Heat::default());
     for number in 0..8192_u64 {
         let name = format!("{{{number:0200}}}");
-        let size = Size { bytes: (1 << 20) + number, source: Source::Measured };
+        let size = Size { bytes: (1 << 20) + number, source: SizeSource::Measured };
         let length = if number < 1000 { 1 << 40 } else { 1 };
         findings.add(&Seen {
             name: name.as_bytes(),
@@ -391,9 +391,9 @@ fn the_fullest_report_fits() {
 #[test]
 fn fuzz_the_reader() {
     let report = report(&member(1, 3), 3).encode(VERSION);
-    let piece = Reply::Piece { offset: 0, total: 3, bytes: b"abc" };
+    let piece = NodeAnswer::Piece { offset: 0, total: 3, bytes: b"abc" };
     let messages =
-        [Body::Reply(piece), Body::Request(Request::Fetch(9)), Body::Reply(Reply::Ready)];
+        [Body::Reply(piece), Body::Request(Question::Fetch(9)), Body::Reply(NodeAnswer::Ready)];
     let samples: Vec<Vec<u8>> =
         messages.map(|body| Message { version: VERSION, survey: 1, body }.encode()).into();
     let (mut rng, mut readable) = (fastrand::Rng::with_seed(32), 0);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::log::{Entry, Example, Kind};
+use super::log::{Entry, EntryKind, Example};
 use super::observations::{Observations, ObservedEntry};
 use crate::keys::{Id, Name, Pattern};
 use crate::traffic::Senders;
@@ -16,7 +16,7 @@ const SHOWN_PATTERNS: usize = 8;
 /// The requests that break one rule, with one command, on keys of the same patterns.
 pub struct Finding {
     /// What they broke.
-    pub kind: Kind,
+    pub kind: EntryKind,
     /// How many there were.
     pub count: u64,
     /// When the first came, in Unix seconds.

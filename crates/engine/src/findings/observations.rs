@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::log::{Case, Entry, Example, Kind, Passes};
+use super::log::{Case, Entry, EntryKind, Example, Passes};
 use crate::keys::{KeyModel, KeyStats, Name, Pattern, PatternSum, SampledKey, Templates};
 
 /// How many keys of each log are read on a [`Budget::Brief`].
@@ -41,7 +41,7 @@ pub struct Records<'a> {
 }
 
 /// An entry of a log, as it was read.
-pub struct ObservedEntry<'a, K = Kind, E = Example> {
+pub struct ObservedEntry<'a, K = EntryKind, E = Example> {
     /// The entry.
     pub entry: &'a Arc<Entry<K, E>>,
     /// Its cases. There is at least one.

@@ -9,9 +9,9 @@ use super::{Pattern, fingerprint};
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
-pub struct Value(u64);
+pub struct IdValue(u64);
 
-impl Value {
+impl IdValue {
     /// The value of these bytes.
     #[inline]
     pub fn of(bytes: &[u8]) -> Self {
@@ -41,7 +41,7 @@ impl Value {
 /// The values that one wildcard has taken, roughly. The default has taken none.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Cardinality {
-    first: Value,
+    first: IdValue,
     /// A bit for each value, chosen by its hash.
     seen: u64,
     /// Whether there was a second value. This is exact, where `seen` is not.
@@ -51,13 +51,13 @@ pub struct Cardinality {
 impl Cardinality {
     /// Just `value`.
     #[inline]
-    pub fn of(value: Value) -> Self {
+    pub fn of(value: IdValue) -> Self {
         Self { first: value, seen: value.bit(), varies: false }
     }
 
     /// Counts one more value.
     #[inline]
-    pub fn add(&mut self, value: Value) {
+    pub fn add(&mut self, value: IdValue) {
         self.merge(Self::of(value));
     }
 
@@ -77,7 +77,7 @@ impl Cardinality {
     }
 
     /// The only value, if there was just one.
-    pub fn only(self) -> Option<Value> {
+    pub fn only(self) -> Option<IdValue> {
         (self.seen != 0 && !self.varies).then_some(self.first)
     }
 
@@ -90,7 +90,7 @@ impl Cardinality {
         let of = |text: &[u8]| match numbers.iter().position(|number| number.as_bytes() == text) {
             Some(old) => cardinalities[old],
             None => {
-                let first = Value::of(text);
+                let first = IdValue::of(text);
                 Self { first, seen: first.bit(), varies: text.iter().any(u8::is_ascii_digit) }
             }
         };

@@ -14,7 +14,7 @@ mod spelling;
 mod stats;
 mod templates;
 
-pub use cardinality::{Cardinality, Value};
+pub use cardinality::{Cardinality, IdValue};
 pub use effort::{Effort, TooComplex, slice_steps};
 pub use key::{Excerpt, Key};
 pub use learner::Learner;

@@ -15,7 +15,7 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Cardinality, Id, Learner, Pattern, Piece, PrefixIndex, Shape, Templates, Value, Wildcard,
+    Cardinality, Id, IdValue, Learner, Pattern, Piece, PrefixIndex, Shape, Templates, Wildcard,
     combine,
 };
 use hashing::{Slot, slot_of};
@@ -128,7 +128,7 @@ impl KeyStats {
         sum.keys = sum.keys.saturating_add(1);
         sum.weight = sum.weight.saturating_add(weight);
         for (cardinality, id) in sum.cardinalities.iter_mut().zip(self.shape.ids()) {
-            cardinality.add(Value::of(&key[id]));
+            cardinality.add(IdValue::of(&key[id]));
         }
         self.added += 1;
         let chance = ((combine(self.added, 0) >> 11) + 1) as f64 / (1_u64 << 53) as f64;

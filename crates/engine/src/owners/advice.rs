@@ -3,8 +3,8 @@
 use hashing::hash_tag;
 
 use super::owner::{Library, Remedy};
-use super::recognition::Found;
-use super::shape::{Names, Shape};
+use super::recognition::LibraryUse;
+use super::shape::{NameForm, Names};
 use super::sighting::Sighting;
 use crate::keys::{Pattern, Wildcard};
 use crate::text::escape;
@@ -15,7 +15,7 @@ const NO_CLUSTER_CLIENT: &str = "It has no cluster client, so connect it to the 
 const ONLY_READ: &str = "This comes from reading its source, and was not tried.";
 
 /// Some of a library's keys, with the pattern of their new names if they get any.
-pub struct Claim {
+pub struct ClaimedKeys {
     /// The keys.
     pub names: Names,
     to: Option<Pattern>,
@@ -23,8 +23,8 @@ pub struct Claim {
 
 /// The keys of the library that was `found`. Under its default prefix that is all of them, seen or
 /// not, unless the prefix `is_shared` with another owner.
-pub fn claims(found: &Found, is_shared: bool) -> Vec<Claim> {
-    let Found { entry, prefix, names } = found;
+pub fn claims(found: &LibraryUse, is_shared: bool) -> Vec<ClaimedKeys> {
+    let LibraryUse { entry, prefix, names } = found;
     let default = entry.as_default(prefix).filter(|_| !is_shared);
     let owns = default.map_or(&entry.owns, |default| &default.owns);
     let new_prefix = entry
@@ -35,19 +35,19 @@ pub fn claims(found: &Found, is_shared: bool) -> Vec<Claim> {
     let ruled = entry.rules.iter().map(|(from, to)| (from, Some((to, *prefix))));
     let (named, common): (Vec<_>, Vec<_>) = moved.chain(ruled).partition(|(it, _)| it.has_name());
 
-    let claim = |&(from, to): &(&Shape, Option<(&Shape, &[u8])>), name| Claim {
+    let claim = |&(from, to): &(&NameForm, Option<(&NameForm, &[u8])>), name| ClaimedKeys {
         names: from.fill(prefix, name),
         to: to.map(|(to, prefix)| to.fill(prefix, name).pattern),
     };
-    let common: Vec<Claim> = common.iter().map(|shapes| claim(shapes, None)).collect();
-    let is_covered = |named: &Claim| {
+    let common: Vec<ClaimedKeys> = common.iter().map(|shapes| claim(shapes, None)).collect();
+    let is_covered = |named: &ClaimedKeys| {
         let example = named.names.pattern.fill(std::iter::repeat(&b"0"[..]));
         common.iter().any(|claim| claim.names.has(&example))
     };
     let each = names.keys().flat_map(|&name| named.iter().map(move |it| claim(it, Some(name))));
-    let each: Vec<Claim> = each.filter(|claim| !is_covered(claim)).collect();
+    let each: Vec<ClaimedKeys> = each.filter(|claim| !is_covered(claim)).collect();
     // Under an empty prefix, `<prefix>**` would be every key there is.
-    let is_everything = |Claim { names: Names { pattern, .. }, .. }: &Claim| {
+    let is_everything = |ClaimedKeys { names: Names { pattern, .. }, .. }: &ClaimedKeys| {
         pattern.literal_len() == 0 && pattern.wildcards().any(|kind| kind == Wildcard::Any)
     };
     common.into_iter().chain(each).filter(|claim| !is_everything(claim)).collect()
@@ -55,7 +55,12 @@ pub fn claims(found: &Found, is_shared: bool) -> Vec<Claim> {
 
 /// What to tell the user of the library that was `found`, whose `own` keys were seen. If some of
 /// its keys are `fixed`, none can change.
-pub fn advise(found: &Found, claims: &[Claim], own: &[&Sighting], fixed: bool) -> Library {
+pub fn advise(
+    found: &LibraryUse,
+    claims: &[ClaimedKeys],
+    own: &[&Sighting],
+    fixed: bool,
+) -> Library {
     let entry = found.entry;
     let name = &entry.name;
     let rules = claims.iter().filter_map(|it| Some((it.names.pattern.clone(), it.to.clone()?)));
@@ -90,7 +95,7 @@ fn is_tagged(own: &[&Sighting]) -> bool {
 }
 
 /// `text`, with the prefix and the first name in their places. Neither is searched for more places.
-fn fill_in(text: &str, found: &Found) -> String {
+fn fill_in(text: &str, found: &LibraryUse) -> String {
     let name = found.names.keys().next().copied().unwrap_or(b"NAME");
     let [prefix, name] = [found.prefix, name].map(|bytes| escape(bytes, 4 * bytes.len()));
     let parts = text.split("<prefix>").map(|part| part.replace("<name>", &name));

@@ -3,12 +3,12 @@
 use serde::Deserialize;
 
 use super::owner::{Remedy, Stored};
-use super::shape::Shape;
+use super::shape::NameForm;
 
 /// One library of the catalogue.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
-pub struct Entry {
+pub struct CatalogueEntry {
     /// What it is called.
     pub name: String,
     /// The language that it is for.
@@ -29,16 +29,16 @@ pub struct Entry {
     scripts: Vec<String>,
     pub(super) needs: usize,
     #[serde(default)]
-    pub(super) owns: Vec<Shape>,
+    pub(super) owns: Vec<NameForm>,
     pub(super) default: Option<DefaultPrefix>,
     pub(super) new_prefix: Option<String>,
     #[serde(default)]
-    pub(super) rules: Vec<(Shape, Shape)>,
+    pub(super) rules: Vec<(NameForm, NameForm)>,
     pub(super) how: String,
     pub(super) note: Option<String>,
 }
 
-impl Entry {
+impl CatalogueEntry {
     /// Whether `script`, a digest or the start of a text, is one of the library's.
     pub(super) fn has_script(&self, script: &[u8]) -> bool {
         self.scripts.iter().any(|part| memchr::memmem::find(script, part.as_bytes()).is_some())
@@ -57,7 +57,7 @@ impl Entry {
 pub(super) struct DefaultPrefix {
     pub prefix: String,
     pub needs: usize,
-    pub owns: Vec<Shape>,
+    pub owns: Vec<NameForm>,
 }
 
 /// A shape, and perhaps the command that must have used the key.
@@ -65,7 +65,7 @@ pub(super) struct DefaultPrefix {
 #[serde(try_from = "String")]
 pub(super) struct Sign {
     command: Option<String>,
-    pub shape: Shape,
+    pub shape: NameForm,
 }
 
 impl TryFrom<String> for Sign {
@@ -92,11 +92,11 @@ impl Sign {
 /// Every library that is known.
 ///
 /// It is read anew each time, since a static would outlive MODULE UNLOAD as a leak.
-pub fn catalogue() -> Vec<Entry> {
+pub fn catalogue() -> Vec<CatalogueEntry> {
     #[derive(Deserialize)]
     #[serde(deny_unknown_fields)]
     struct File {
-        library: Vec<Entry>,
+        library: Vec<CatalogueEntry>,
     }
     let file = toml::from_str::<File>(include_str!("catalogue.toml"));
     file.unwrap_or_else(|error| panic!("catalogue.toml: {error}")).library

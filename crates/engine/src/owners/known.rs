@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::advice::{Claim, advise, claims};
-use super::catalogue::{Entry, catalogue};
-use super::owner::{Kind, Library, Owner, Source};
-use super::recognition::{Found, recognise, starting_with};
+use super::advice::{ClaimedKeys, advise, claims};
+use super::catalogue::{CatalogueEntry, catalogue};
+use super::owner::{Library, Owner, OwnerKind, OwnerSource};
+use super::recognition::{LibraryUse, recognise, starting_with};
 use super::shape::Names;
 use super::sighting::Sighting;
 use super::told::Told;
@@ -29,7 +29,7 @@ pub struct Owners {
 /// A library that was recognised.
 struct Recognised {
     library: Library,
-    claims: Vec<Claim>,
+    claims: Vec<ClaimedKeys>,
     /// How many of the sightings are of its keys.
     sightings: usize,
 }
@@ -49,9 +49,11 @@ impl Owners {
         for sighting in Sighting::gather(seen) {
             let place = owners.told_of(sighting.key);
             match place.map(|place| owners.list[place].kind) {
-                None | Some(Kind::Library) => by_owner.entry(place).or_default().push(sighting),
-                Some(Kind::Fixed) => fixed.push(sighting),
-                Some(Kind::App) => {}
+                None | Some(OwnerKind::Library) => {
+                    by_owner.entry(place).or_default().push(sighting)
+                }
+                Some(OwnerKind::Fixed) => fixed.push(sighting),
+                Some(OwnerKind::App) => {}
             }
         }
         let catalogue = if by_owner.is_empty() { Vec::new() } else { catalogue() };
@@ -91,14 +93,14 @@ impl Owners {
     /// The libraries among the keys `seen` of the told `owner`, or of none.
     fn libraries(
         &self,
-        catalogue: &[Entry],
+        catalogue: &[CatalogueEntry],
         owner: Option<usize>,
         seen: &[Sighting],
         fixed: &[Sighting],
     ) -> Vec<Recognised> {
         let mut all = recognise(catalogue, seen);
         all.truncate(MOST_LIBRARIES);
-        let fill_in = |found: &Found| {
+        let fill_in = |found: &LibraryUse| {
             let has_sibling = all.iter().filter(|other| other.prefix == found.prefix).count() > 1;
             let mut claimed = claims(found, has_sibling);
             if claimed.iter().any(|claim| self.is_split(claim.names.pattern.prefix(), owner)) {
@@ -127,16 +129,24 @@ impl Owners {
         let mut prefixes: Vec<Vec<u8>> = starts.filter(|start| !start.is_empty()).collect();
         prefixes.sort();
         prefixes.dedup_by(|longer, shorter| longer.starts_with(shorter));
-        let (place, source) = (self.list.len(), Source::Recognised);
+        let (place, source) = (self.list.len(), OwnerSource::Recognised);
         self.claimed.extend(claims.into_iter().map(|claim| (claim.names, place)));
-        self.list.push(Owner { prefixes, kind: Kind::Library, source, library: Some(library) });
+        self.list.push(Owner {
+            prefixes,
+            kind: OwnerKind::Library,
+            source,
+            library: Some(library),
+        });
     }
 }
 
 /// Those of `seen`, which is sorted, that are in one of the `claims`.
-fn claimed_among<'s, 'a>(claims: &[Claim], seen: &'s [Sighting<'a>]) -> Vec<&'s Sighting<'a>> {
+fn claimed_among<'s, 'a>(
+    claims: &[ClaimedKeys],
+    seen: &'s [Sighting<'a>],
+) -> Vec<&'s Sighting<'a>> {
     let mut claimed = Vec::new();
-    for Claim { names, .. } in claims {
+    for ClaimedKeys { names, .. } in claims {
         let candidates = starting_with(seen, names.pattern.prefix());
         claimed.extend(candidates.iter().filter(|seen| names.has(seen.key)));
     }

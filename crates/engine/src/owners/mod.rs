@@ -15,8 +15,8 @@ mod sighting;
 mod tests;
 mod told;
 
-pub use catalogue::{Entry, catalogue};
+pub use catalogue::{CatalogueEntry, catalogue};
 pub use known::Owners;
-pub use owner::{Kind, Library, Owner, Remedy, Source, Stored};
+pub use owner::{Library, Owner, OwnerKind, OwnerSource, Remedy, Stored};
 pub use sighting::Sighting;
 pub use told::{MOST_PREFIX_BYTES, MOST_PREFIXES, Told};

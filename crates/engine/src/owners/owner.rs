@@ -6,7 +6,7 @@ use crate::keys::Pattern;
 
 /// Who makes some keys, which decides how their names can change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum OwnerKind {
     /// The user's own code, so any rule will do.
     App,
     /// One library. Its keys change only all together, through its options.
@@ -15,7 +15,7 @@ pub enum Kind {
     Fixed,
 }
 
-impl Kind {
+impl OwnerKind {
     /// The word for it in replies.
     pub fn name(self) -> &'static str {
         match self {
@@ -28,7 +28,7 @@ impl Kind {
 
 /// How an owner is known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Source {
+pub enum OwnerSource {
     /// The user said so.
     Told,
     /// The keys bear the signs of a library in the catalogue.
@@ -37,7 +37,7 @@ pub enum Source {
     Assumed,
 }
 
-impl Source {
+impl OwnerSource {
     /// The word for it in replies.
     pub fn name(self) -> &'static str {
         match self {
@@ -108,9 +108,9 @@ pub struct Owner {
     /// How the keys start. A recognised library need not own every key that starts so.
     pub prefixes: Vec<Vec<u8>>,
     /// How their names can change.
-    pub kind: Kind,
+    pub kind: OwnerKind,
     /// How that is known.
-    pub source: Source,
+    pub source: OwnerSource,
     /// The library, if it is in the catalogue.
     pub library: Option<Library>,
 }

@@ -14,7 +14,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use memchr::memmem::Finder;
 
-use super::catalogue::Entry;
+use super::catalogue::CatalogueEntry;
 use super::sighting::Sighting;
 
 /// Under how many prefixes each library is looked for.
@@ -27,9 +27,9 @@ const MOST_NAMES: usize = 128;
 const SIGN_WEIGHT: usize = 3;
 
 /// One use of a library.
-pub struct Found<'a> {
+pub struct LibraryUse<'a> {
     /// The library.
-    pub entry: &'a Entry,
+    pub entry: &'a CatalogueEntry,
     /// What its prefix option is set to.
     pub prefix: &'a [u8],
     /// Its queues or the like, each with the weight of the evidence for it.
@@ -37,23 +37,26 @@ pub struct Found<'a> {
 }
 
 /// The libraries whose signs are in `seen`, which is sorted by key.
-pub fn recognise<'a>(catalogue: &'a [Entry], seen: &[Sighting<'a>]) -> Vec<Found<'a>> {
+pub fn recognise<'a>(
+    catalogue: &'a [CatalogueEntry],
+    seen: &[Sighting<'a>],
+) -> Vec<LibraryUse<'a>> {
     let uses = |entry| {
         let confirm = move |prefix| confirm(entry, prefix, starting_with(seen, prefix));
         proposed_prefixes(entry, seen).into_iter().filter_map(confirm)
     };
-    let mut found: Vec<Found> = catalogue.iter().flat_map(uses).collect();
+    let mut found: Vec<LibraryUse> = catalogue.iter().flat_map(uses).collect();
 
     // Related libraries, such as Bull and BullMQ, share shapes. Each name goes to the likelier.
     let mut best = BTreeMap::<(&[u8], &[u8]), (usize, usize)>::new();
-    for (place, Found { prefix, names, .. }) in found.iter().enumerate() {
+    for (place, LibraryUse { prefix, names, .. }) in found.iter().enumerate() {
         for (&name, &weight) in names {
             let best = best.entry((prefix, name)).or_default();
             *best = (weight, place).max(*best);
         }
     }
     let mut places = 0..;
-    found.retain_mut(|Found { prefix, names, .. }| {
+    found.retain_mut(|LibraryUse { prefix, names, .. }| {
         let (place, had_none) = (places.next(), names.is_empty());
         names.retain(|&name, _| Some(best[&(*prefix, name)].1) == place);
         had_none || !names.is_empty()
@@ -67,7 +70,7 @@ pub fn starting_with<'s, 'a>(seen: &'s [Sighting<'a>], prefix: &[u8]) -> &'s [Si
     &rest[..rest.partition_point(|sighting| sighting.key.starts_with(prefix))]
 }
 
-fn proposed_prefixes<'a>(entry: &'a Entry, seen: &[Sighting<'a>]) -> BTreeSet<&'a [u8]> {
+fn proposed_prefixes<'a>(entry: &'a CatalogueEntry, seen: &[Sighting<'a>]) -> BTreeSet<&'a [u8]> {
     let mut prefixes = BTreeSet::new();
     let default = entry.default.as_ref().map(|default| default.prefix.as_bytes());
     prefixes.extend(default.filter(|prefix| !starting_with(seen, prefix).is_empty()));
@@ -104,7 +107,11 @@ struct Evidence {
     weight: usize,
 }
 
-fn confirm<'a>(entry: &'a Entry, prefix: &'a [u8], seen: &[Sighting<'a>]) -> Option<Found<'a>> {
+fn confirm<'a>(
+    entry: &'a CatalogueEntry,
+    prefix: &'a [u8],
+    seen: &[Sighting<'a>],
+) -> Option<LibraryUse<'a>> {
     let signs = entry.signs.iter().map(|sign| (sign, SIGN_WEIGHT));
     let mut by_name = BTreeMap::<Option<&[u8]>, Evidence>::new();
     let mut has_script = false;
@@ -130,5 +137,5 @@ fn confirm<'a>(entry: &'a Entry, prefix: &'a [u8], seen: &[Sighting<'a>]) -> Opt
     let names = by_name.into_iter().filter_map(|(name, Evidence { shapes, weight })| {
         (weight >= SIGN_WEIGHT || is_enough(shapes)).then_some((name?, weight))
     });
-    Some(Found { entry, prefix, names: names.take(MOST_NAMES).collect() })
+    Some(LibraryUse { entry, prefix, names: names.take(MOST_NAMES).collect() })
 }

@@ -54,9 +54,9 @@ impl Hole {
 /// Key names as the catalogue writes them.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(try_from = "String")]
-pub struct Shape(Vec<Part>);
+pub struct NameForm(Vec<Part>);
 
-impl TryFrom<String> for Shape {
+impl TryFrom<String> for NameForm {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
@@ -92,7 +92,7 @@ impl TryFrom<String> for Shape {
     }
 }
 
-impl Shape {
+impl NameForm {
     /// Whether it has `<prefix>`.
     pub fn has_prefix(&self) -> bool {
         self.0.contains(&Part::Prefix)
@@ -180,7 +180,7 @@ impl Names {
 mod tests {
     use super::*;
 
-    fn shape(text: &str) -> Result<Shape, String> {
+    fn shape(text: &str) -> Result<NameForm, String> {
         text.to_owned().try_into()
     }
 

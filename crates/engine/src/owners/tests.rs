@@ -27,7 +27,7 @@ fn sightings(words: &str) -> Vec<Sighting<'_>> {
     .collect()
 }
 
-fn told(calls: &[(Kind, &str)]) -> Told {
+fn told(calls: &[(OwnerKind, &str)]) -> Told {
     let mut told = Told::default();
     for &(kind, prefixes) in calls {
         told.tell(Some(kind), &prefixes.split(' ').map(str::as_bytes).collect::<Vec<_>>()).unwrap();
@@ -37,7 +37,7 @@ fn told(calls: &[(Kind, &str)]) -> Told {
 
 /// Each owner with its rules, and then the keys that have none.
 #[track_caller]
-fn check(calls: &[(Kind, &str)], words: &str, expected: Expect) {
+fn check(calls: &[(OwnerKind, &str)], words: &str, expected: Expect) {
     let seen = sightings(words);
     let owners = Owners::find(&told(calls), seen.clone());
     let mut text = String::new();
@@ -201,41 +201,48 @@ fn an_applications_look_alikes_are_not_recognised() {
 
 #[test]
 fn the_longest_told_prefix_decides() {
-    let mut told = told(&[(Kind::App, ""), (Kind::Library, "a: b:"), (Kind::Fixed, "a:b:")]);
+    let mut told =
+        told(&[(OwnerKind::App, ""), (OwnerKind::Library, "a: b:"), (OwnerKind::Fixed, "a:b:")]);
     let kinds = |told: &Told| {
         let owners = Owners::find(told, []);
         ["a", "a:1", "a:b:1", "b:1"]
             .map(|key| owners.list()[owners.of(key.as_bytes()).unwrap()].kind)
     };
-    assert_eq!(kinds(&told), [Kind::App, Kind::Library, Kind::Fixed, Kind::Library]);
+    assert_eq!(
+        kinds(&told),
+        [OwnerKind::App, OwnerKind::Library, OwnerKind::Fixed, OwnerKind::Library]
+    );
     told.tell(None, &[b"a:b:", b"b:", b"never told"]).unwrap();
-    assert_eq!(kinds(&told), [Kind::App, Kind::Library, Kind::Library, Kind::App]);
+    assert_eq!(
+        kinds(&told),
+        [OwnerKind::App, OwnerKind::Library, OwnerKind::Library, OwnerKind::App]
+    );
 }
 
 #[test]
 fn a_call_past_a_limit_changes_nothing() {
-    let mut told = told(&[(Kind::App, "a")]);
+    let mut told = told(&[(OwnerKind::App, "a")]);
     let many: Vec<String> = (0..MOST_PREFIXES).map(|number| number.to_string()).collect();
     let many: Vec<&[u8]> = many.iter().map(String::as_bytes).collect();
-    assert!(told.tell(Some(Kind::Fixed), &many).unwrap_err().contains("at most 1024 in all"));
+    assert!(told.tell(Some(OwnerKind::Fixed), &many).unwrap_err().contains("at most 1024 in all"));
     let long = [b'x'; MOST_PREFIX_BYTES + 1];
-    assert!(told.tell(Some(Kind::Fixed), &[b"a", &long]).unwrap_err().contains("128 bytes"));
-    assert_eq!(told.owners(), self::told(&[(Kind::App, "a")]).owners());
-    told.tell(Some(Kind::Fixed), &many[1..]).unwrap();
+    assert!(told.tell(Some(OwnerKind::Fixed), &[b"a", &long]).unwrap_err().contains("128 bytes"));
+    assert_eq!(told.owners(), self::told(&[(OwnerKind::App, "a")]).owners());
+    told.tell(Some(OwnerKind::Fixed), &many[1..]).unwrap();
 }
 
 #[test]
 fn what_is_told_wins() {
     let words = bullmq("bull:mail") + &bullmq("bull:video");
     check(
-        &[(Kind::App, "bull:")],
+        &[(OwnerKind::App, "bull:")],
         &words,
         expect![[r#"
         told app bull:
     "#]],
     );
     check(
-        &[(Kind::Fixed, "bull:video:")],
+        &[(OwnerKind::Fixed, "bull:video:")],
         &words,
         expect![[r#"
         told fixed bull:video:
@@ -245,7 +252,7 @@ fn what_is_told_wins() {
     "#]],
     );
     check(
-        &[(Kind::Fixed, "bull:video:id")],
+        &[(OwnerKind::Fixed, "bull:video:id")],
         &words,
         expect![[r#"
         told fixed bull:video:id
@@ -259,7 +266,7 @@ fn what_is_told_wins() {
 fn a_told_library_gets_its_entry_if_that_covers_all_its_keys() {
     let words = bullmq("bull:mail") + "extra:1";
     check(
-        &[(Kind::Library, "bull:")],
+        &[(OwnerKind::Library, "bull:")],
         &words,
         expect![[r#"
         told library bull:
@@ -269,7 +276,7 @@ fn a_told_library_gets_its_entry_if_that_covers_all_its_keys() {
     "#]],
     );
     check(
-        &[(Kind::Library, "bull: extra:")],
+        &[(OwnerKind::Library, "bull: extra:")],
         &words,
         expect![[r#"
         told library bull: extra:
@@ -349,7 +356,7 @@ fn fuzz_a_librarys_rules_are_a_scheme_that_tags_its_keys() {
 
 #[test]
 fn the_manual_lists_every_entry() {
-    let row = |entry: &Entry| {
+    let row = |entry: &CatalogueEntry| {
         let remedy = match entry.remedy {
             Remedy::Rename if entry.no_cluster_client => "A tag; one node",
             Remedy::Rename | Remedy::Tagged => "A tag",

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::owner::{Kind, Owner, Source};
+use super::owner::{Owner, OwnerKind, OwnerSource};
 use crate::text::quote;
 
 /// How many prefixes may have a told owner.
@@ -15,14 +15,14 @@ pub const MOST_PREFIX_BYTES: usize = 128;
 #[derive(Clone, Debug, Default)]
 pub struct Told {
     /// Each prefix's owner, with the number of the call that named it.
-    prefixes: BTreeMap<Vec<u8>, (Kind, u64)>,
+    prefixes: BTreeMap<Vec<u8>, (OwnerKind, u64)>,
     calls: u64,
 }
 
 impl Told {
     /// Gives `prefixes` to one owner of this `kind`, or with `None` forgets them. The empty prefix
     /// stands for every key. After an error nothing has changed.
-    pub fn tell(&mut self, kind: Option<Kind>, prefixes: &[&[u8]]) -> Result<(), String> {
+    pub fn tell(&mut self, kind: Option<OwnerKind>, prefixes: &[&[u8]]) -> Result<(), String> {
         if let Some(long) = prefixes.iter().find(|prefix| prefix.len() > MOST_PREFIX_BYTES) {
             let long = quote(long);
             return Err(format!(
@@ -48,7 +48,8 @@ impl Told {
     pub(super) fn owners(&self) -> Vec<Owner> {
         let mut owners = BTreeMap::new();
         for (prefix, &(kind, call)) in &self.prefixes {
-            let new = || Owner { prefixes: Vec::new(), kind, source: Source::Told, library: None };
+            let new =
+                || Owner { prefixes: Vec::new(), kind, source: OwnerSource::Told, library: None };
             owners.entry(call).or_insert_with(new).prefixes.push(prefix.clone());
         }
         owners.into_values().collect()

@@ -13,5 +13,5 @@ mod values;
 
 pub use caution::{Caution, Renaming};
 pub use filter::KeyFilter;
-pub use review::{Review, Sighting};
+pub use review::{FollowUp, Review};
 pub use values::{HeldName, MOST_ELEMENTS, MOST_VALUE_BYTES, held_names};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::caution::{Caution, Renaming};
 use super::filter::KeyFilter;
-use super::sample::{Sample, kind_of};
+use super::sample::{KeySample, kind_of};
 use super::values::{HeldName, MOST_ELEMENTS, MOST_VALUE_BYTES, held_names, name_under_prefix};
 use crate::keys::{Effort, Excerpt, PrefixIndex, Serialised, Serialiser, TooComplex};
 use crate::scheme::{Direction, Fate, Scheme};
@@ -24,7 +24,7 @@ const JAVA_HEADER: usize = 7;
 
 /// What [`Review::see_key`] asks of its caller.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sighting {
+pub enum FollowUp {
     /// Nothing more.
     Enough,
     /// Read the start of this key's value, and pass it to [`Review::see_value`].
@@ -44,7 +44,7 @@ pub struct Review {
     /// One name for each of those patterns, sorted.
     filter_examples: Vec<Vec<u8>>,
     next_rule: usize,
-    sample: Sample,
+    sample: KeySample,
     steps: u64,
     /// By rule.
     serialised: BTreeMap<usize, Caution>,
@@ -76,7 +76,7 @@ impl Review {
             direction,
             filters,
             next_rule: 0,
-            sample: Sample::default(),
+            sample: KeySample::default(),
             steps: 0,
             serialised: BTreeMap::new(),
             no_way_back: BTreeMap::new(),
@@ -119,13 +119,13 @@ impl Review {
     }
 
     /// Takes a stored key, whose value has the `type_name` that TYPE gives.
-    pub fn see_key(&mut self, name: &[u8], type_name: &str) -> Sighting {
+    pub fn see_key(&mut self, name: &[u8], type_name: &str) -> FollowUp {
         let (is_picked, mut effort) = (self.sample.picks(name, type_name), Effort::for_key(name));
         if self.check_key(name, is_picked, &mut effort).is_err() {
             self.too_complex.get_or_insert_with(|| Excerpt::of(name));
         }
         self.steps += effort.spent();
-        if is_picked { Sighting::ReadValue } else { Sighting::Enough }
+        if is_picked { FollowUp::ReadValue } else { FollowUp::Enough }
     }
 
     /// Takes the first `elements` of the value of `holder`: a string, members, items, or fields and
@@ -290,7 +290,7 @@ mod tests {
         let mut review = Review::new(scheme.into(), Direction::Apply, filters.collect());
         while review.check_next_rule() {}
         for (name, elements) in keys {
-            if review.see_key(name, "set") == Sighting::ReadValue {
+            if review.see_key(name, "set") == FollowUp::ReadValue {
                 let exists = |name: &[u8]| keys.iter().any(|(other, _)| *other == name);
                 review.see_value(0, name, elements.iter().copied(), exists);
             }

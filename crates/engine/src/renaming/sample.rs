@@ -21,13 +21,13 @@ const READ_BYTES: usize = 256;
 
 /// The keys picked so far.
 #[derive(Default)]
-pub struct Sample {
+pub struct KeySample {
     picked: u32,
     /// By its fingerprint: how many children a node has, or how many keys a kind.
     counts: foldhash::HashMap<u64, u16>,
 }
 
-impl Sample {
+impl KeySample {
     /// Whether to read the key `name`, whose value has this `type_name`.
     pub fn picks(&mut self, name: &[u8], type_name: &str) -> bool {
         let is_picked =
@@ -79,7 +79,7 @@ mod tests {
     #[test]
     fn a_rare_key_is_picked_after_any_number_of_common_ones() {
         for kind in ["number", "uuid", "name", "email", "token"] {
-            let (mut sample, mut ids) = (Sample::default(), Ids::new(kind));
+            let (mut sample, mut ids) = (KeySample::default(), Ids::new(kind));
             for _ in 0..5000 {
                 sample.picks(format!("rq:job:{}", ids.fresh()).as_bytes(), "hash");
             }

@@ -2,11 +2,11 @@
 //! rendering lays that model out, so no two reports can disagree.
 
 mod assess;
+mod input;
 mod model;
-mod observations;
 mod render;
 
 pub use assess::assess;
+pub use input::{KnownLine, ReportInput};
 pub use model::Assessment;
-pub use observations::{KnownLine, Observations};
 pub use render::{doctor, html, junit, text};

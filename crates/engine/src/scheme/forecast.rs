@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use super::naming::Scheme;
-use crate::keys::{SampledKey, Value};
+use crate::keys::{IdValue, SampledKey};
 use crate::load::ranges;
 use hashing::{SLOT_COUNT, hash_tag, slot_of};
 
@@ -19,7 +19,7 @@ impl Forecast {
     /// The forecast for the keys that `sample` stands for.
     pub fn of<'a>(sample: impl Iterator<Item = &'a SampledKey<'a>>, scheme: &Scheme) -> Self {
         let mut renamed = vec![0.0; scheme.rules().len()];
-        let mut by_tag: HashMap<Value, u32> = HashMap::default();
+        let mut by_tag: HashMap<IdValue, u32> = HashMap::default();
         let place = |key: &'a SampledKey<'a>| {
             let new = scheme.rename_by(&key.name.bytes);
             let (name, slot) = match &new {
@@ -29,7 +29,7 @@ impl Forecast {
                 }
                 None => (&key.name.bytes[..], key.name.slot),
             };
-            let tag = Value::of(hash_tag(name).unwrap_or(name));
+            let tag = IdValue::of(hash_tag(name).unwrap_or(name));
             *by_tag.entry(tag).or_default() += 1;
             (key, tag, usize::from(slot) % SLOT_COUNT)
         };

@@ -5,10 +5,10 @@ use std::cmp::Reverse;
 use foldhash::HashMap;
 
 use super::advice::requests::{self, Unfixed};
-use super::outcome::Outcome;
+use super::outcome::CaseOutcome;
 use super::premises::Premises;
 use super::solver::Solution;
-use crate::findings::{Finding, Kind, Observations, ObservedEntry};
+use crate::findings::{EntryKind, Finding, Observations, ObservedEntry};
 use crate::keys::{Name, Pattern, Serialised, Serialiser};
 use crate::owners::{self, Owners};
 use crate::traffic::Form;
@@ -19,7 +19,7 @@ const MOST_PATTERNS: usize = 8;
 /// Violations that the rules leave, so that something else must change.
 pub struct Manual {
     /// What they break. If they are of several kinds, this is the most frequent.
-    pub kind: Kind,
+    pub kind: EntryKind,
     /// The first few patterns of their keys.
     pub patterns: Vec<Pattern>,
     /// How many there were.
@@ -64,7 +64,7 @@ pub(super) fn library_of<'a>(
     owners: &Owners,
 ) -> Option<usize> {
     let first =
-        owners.of(keys.next()?).filter(|&at| owners.list()[at].kind == owners::Kind::Library);
+        owners.of(keys.next()?).filter(|&at| owners.list()[at].kind == owners::OwnerKind::Library);
     first.filter(|_| form == Form::Script || keys.all(|key| owners.of(key) == first))
 }
 
@@ -86,17 +86,18 @@ pub(super) fn by_hand(
             };
             let cause = cause_of(&left, owners).unwrap_or(Cause::Code(number));
             let at = *places.entry(cause).or_insert_with(|| {
-                let load = solution.prices.get(&place).filter(|_| left.outcome == Outcome::Left);
+                let load =
+                    solution.prices.get(&place).filter(|_| left.outcome == CaseOutcome::Left);
                 let load = load.filter(|_| matches!(cause, Cause::Code(_)));
                 let library = if let Cause::Library(owner) = cause { Some(owner) } else { None };
                 let known = library.and_then(|owner| owners.list()[owner].library.as_ref());
                 let is_fixed = |key: &Name| {
                     owners
                         .of(key.bytes)
-                        .is_some_and(|at| owners.list()[at].kind == owners::Kind::Fixed)
+                        .is_some_and(|at| owners.list()[at].kind == owners::OwnerKind::Fixed)
                 };
                 let has_fixed_name =
-                    left.outcome == Outcome::Left && left.keys.iter().any(is_fixed);
+                    left.outcome == CaseOutcome::Left && left.keys.iter().any(is_fixed);
                 let manual = Manual {
                     kind: finding.kind.clone(),
                     patterns: Vec::new(),
@@ -151,10 +152,10 @@ pub(super) fn by_hand(
 fn unfixed<'a>(
     seen: &'a Observations,
     read: &'a ObservedEntry,
-    outcomes: &[Outcome],
+    outcomes: &[CaseOutcome],
 ) -> Option<(Unfixed<'a>, u64)> {
     let cases = read.cases.iter().zip(outcomes);
-    let cases = cases.filter(|(case, outcome)| case.count > 0 && **outcome != Outcome::Fixed);
+    let cases = cases.filter(|(case, outcome)| case.count > 0 && **outcome != CaseOutcome::Fixed);
     let (case, &outcome) = cases.clone().max_by_key(|(case, _)| case.count)?;
     let [keys, arguments] = [&case.keys, &case.arguments].map(|it| &seen.names[it.clone()]);
     let left = Unfixed { entry: read.entry, case: case.case, outcome, keys, arguments };

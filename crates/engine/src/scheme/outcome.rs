@@ -9,7 +9,7 @@ use hashing::{hash_tag, slot_of};
 
 /// What becomes of the violations of one case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outcome {
+pub enum CaseOutcome {
     /// The new names fix them.
     Fixed,
     /// They do, once a script's KEYS has just its keys, and all of them.
@@ -32,12 +32,12 @@ pub struct Effect {
 }
 
 impl Effect {
-    pub(super) fn add(&mut self, outcome: Outcome, count: u64) {
+    pub(super) fn add(&mut self, outcome: CaseOutcome, count: u64) {
         match outcome {
-            Outcome::Fixed => self.fixed += count,
-            Outcome::FixedWithChange => self.with_change += count,
-            Outcome::Unsure => self.unsure += count,
-            Outcome::Left => {}
+            CaseOutcome::Fixed => self.fixed += count,
+            CaseOutcome::FixedWithChange => self.with_change += count,
+            CaseOutcome::Unsure => self.unsure += count,
+            CaseOutcome::Left => {}
         }
     }
 
@@ -63,19 +63,19 @@ pub fn outcome(
     names: &[Name],
     read: &ObservedEntry,
     case: &ObservedCase,
-) -> (Outcome, Option<usize>) {
+) -> (CaseOutcome, Option<usize>) {
     let all = &names[case.keys.start..case.arguments.end];
     let rule = all.iter().find_map(|name| Some(scheme.rename_by(name.bytes)?.0));
     let unites = |names| unites(scheme, names, case.case.fidelity);
     let outcome = match () {
-        () if rule.is_none() || !read.entry.kind.rule.is_about_slots() => Outcome::Left,
-        () if !unites(&names[case.keys.clone()]) => Outcome::Left,
-        () if case.case.fidelity == Fidelity::Partial => Outcome::Unsure,
-        () if case.case.declares_nothing() => Outcome::FixedWithChange,
-        () if !case.arguments.is_empty() && !unites(all) => Outcome::FixedWithChange,
-        () => Outcome::Fixed,
+        () if rule.is_none() || !read.entry.kind.rule.is_about_slots() => CaseOutcome::Left,
+        () if !unites(&names[case.keys.clone()]) => CaseOutcome::Left,
+        () if case.case.fidelity == Fidelity::Partial => CaseOutcome::Unsure,
+        () if case.case.declares_nothing() => CaseOutcome::FixedWithChange,
+        () if !case.arguments.is_empty() && !unites(all) => CaseOutcome::FixedWithChange,
+        () => CaseOutcome::Fixed,
     };
-    (outcome, rule.filter(|_| outcome != Outcome::Left))
+    (outcome, rule.filter(|_| outcome != CaseOutcome::Left))
 }
 
 /// Whether the requests of `case`, which work today, could fail under `scheme`.

@@ -1,7 +1,7 @@
 //! What a suggestion rests on, besides the traffic.
 
 use super::naming::Scheme;
-use super::solver::{Goal, Solution, Task, solve};
+use super::solver::{Goal, Solution, SolverInput, solve};
 use crate::clients::ClientChoice;
 use crate::findings::{Budget, Case, Observations};
 use crate::owners::{Owners, Sighting, Told};
@@ -59,6 +59,6 @@ impl Premises<'_> {
     /// The best scheme for what was `seen`, with these `owners`.
     pub(super) fn solve<'a>(&self, seen: &'a Observations<'a>, owners: &Owners) -> Solution<'a> {
         let Self { goal, budget, in_force, unread, .. } = *self;
-        solve(seen, &Task { goal, budget, owners, in_force, unread })
+        solve(seen, &SolverInput { goal, budget, owners, in_force, unread })
     }
 }

@@ -4,10 +4,10 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::Scheme;
-use crate::findings::Kind;
+use crate::findings::EntryKind;
 use crate::keys::{Effort, TooComplex, combine, fingerprint, slice_steps};
 use crate::text::quote;
-use crate::traffic::{Completeness, Request, Source};
+use crate::traffic::{Completeness, KeyOrigin, Request};
 use hashing::{SLOT_COUNT, Slot, slot_of};
 
 /// How many examples are kept of the requests that break, that remain, and that go unchecked.
@@ -58,7 +58,7 @@ impl Rehearsal {
         let placement = place(scheme, request, &mut self.effort)
             .unwrap_or(Placement::Unknown("the rules take too long to match on its keys"));
         let declares_nothing =
-            request.keys().next().is_some_and(|key| key.source == Source::Touched);
+            request.keys().next().is_some_and(|key| key.source == KeyOrigin::Touched);
         let can_be_fixed =
             request.breach.as_ref().map(|breach| breach.rule.is_about_slots() && !declares_nothing);
         let (trouble, count) = match (can_be_fixed, &placement) {
@@ -127,7 +127,7 @@ fn rough_kind(request: &Request) -> u64 {
 
 fn describe(request: &Request, trouble: Trouble, placement: &Placement) -> String {
     let what = match &request.breach {
-        Some(breach) => Kind::of(breach).title(),
+        Some(breach) => EntryKind::of(breach).title(),
         None => request.keys().next().map_or("", |key| key.command).to_uppercase(),
     };
     let why = match (trouble, placement) {

@@ -6,14 +6,14 @@ use super::advice::{requests, rules};
 use super::forecast::{Forecast, imbalance};
 use super::manual::{Manual, by_hand, library_of};
 use super::naming::{NamingRule, Scheme};
-use super::outcome::{Effect, Outcome, breaks, outcome};
+use super::outcome::{CaseOutcome, Effect, breaks, outcome};
 use super::premises::Premises;
 use super::solver::{Goal, Namespace, Solution, namespace_rules};
 use crate::clients::ClientChoice;
 use crate::findings::{
     Budget, Finding, Findings, Observations, ObservedEntry, ObservedStats, PatternLoad,
 };
-use crate::owners::{Kind, MOST_PREFIXES, Owner, Owners, Source, Stored};
+use crate::owners::{MOST_PREFIXES, Owner, OwnerKind, OwnerSource, Owners, Stored};
 use crate::rules::{Advice, Dialect};
 
 /// How many assumed owners get an alternative, on each budget. Those with the most violations do.
@@ -31,9 +31,9 @@ pub struct SuggestedRule {
     /// A sentence or two. The rules of one repair have the same, but for those that rename nothing.
     pub reason: String,
     /// Who makes its keys.
-    pub owner: Kind,
+    pub owner: OwnerKind,
     /// How that is known.
-    pub source: Source,
+    pub source: OwnerSource,
     /// The name of that library, if it is in the catalogue.
     pub library: Option<String>,
     /// Where to make the change.
@@ -46,13 +46,13 @@ impl SuggestedRule {
     /// How to carry it out, where that takes more than editing one's own code.
     pub fn instructions(&self) -> Option<String> {
         let parts = [Some(&*self.how), rules::stored(self.stored)].into_iter().flatten();
-        (self.owner == Kind::Library && self.rule.from != self.rule.to)
+        (self.owner == OwnerKind::Library && self.rule.from != self.rule.to)
             .then(|| parts.collect::<Vec<_>>().join(" "))
     }
 
     fn new(rule: &NamingRule, repair: usize, reason: String, owner: &Owner) -> Self {
         // Nobody knows whether the values of an unknown library hold names.
-        let unknown = if owner.kind == Kind::Library { Stored::Drain } else { Stored::Rename };
+        let unknown = if owner.kind == OwnerKind::Library { Stored::Drain } else { Stored::Rename };
         let stored = owner.library.as_ref().map_or(unknown, |library| library.stored);
         Self {
             rule: rule.clone(),
@@ -144,7 +144,8 @@ impl Suggestion {
         // No command could settle more prefixes than can be told.
         let tellable = solution.assumed.iter().filter(|it| it.prefixes.len() <= MOST_PREFIXES);
         let alternatives: Vec<Alternative> = tellable.take(most).map(alternative).collect();
-        let assumed = solution.assumed.iter().map(|it| assumed(Kind::App, it.prefixes.clone()));
+        let assumed =
+            solution.assumed.iter().map(|it| assumed(OwnerKind::App, it.prefixes.clone()));
         let unread = if solution.scheme.is_empty() { 0 } else { solution.unread };
         let notes =
             rules::notes(&solution.withheld, unread, solution.assumed.len() - alternatives.len());
@@ -230,8 +231,8 @@ impl Suggestion {
     }
 }
 
-fn assumed(kind: Kind, prefixes: Vec<Vec<u8>>) -> Owner {
-    Owner { prefixes, kind, source: Source::Assumed, library: None }
+fn assumed(kind: OwnerKind, prefixes: Vec<Vec<u8>>) -> Owner {
+    Owner { prefixes, kind, source: OwnerSource::Assumed, library: None }
 }
 
 /// Where the stored keys and the commands would be under `scheme`.
@@ -248,7 +249,7 @@ fn suggested_rules(
 ) -> Vec<SuggestedRule> {
     let reason = |it| rules::reason(it, owners, seen.has_stored_keys(), solution.unread);
     let reasons: Vec<String> = solution.repairs.iter().map(reason).collect();
-    let own_code = assumed(Kind::App, Vec::new());
+    let own_code = assumed(OwnerKind::App, Vec::new());
     let purposes = solution.scheme.rules().iter().zip(&solution.purposes).enumerate();
     let suggested = purposes.map(|(index, (rule, purpose))| {
         let reason = if purpose.is_exception { rules::EXCEPTION } else { &reasons[purpose.repair] };
@@ -286,7 +287,7 @@ impl Alternative {
             }
             violations += failing[place].entry.count;
             let cases = failing[place].cases.iter().zip(&solution.outcomes[place]);
-            let fixed = cases.filter(|(_, outcome)| **outcome == Outcome::Fixed);
+            let fixed = cases.filter(|(_, outcome)| **outcome == CaseOutcome::Fixed);
             fixed_as_own += fixed.map(|(case, _)| case.count).sum::<u64>();
         }
         // Once the owner is told, rules that fix nothing or do harm are not suggested either.
@@ -298,7 +299,7 @@ impl Alternative {
         }
         let [memory, ops] = forecasts(seen, &scheme);
         let (owner, command) =
-            (assumed(Kind::Library, prefixes.clone()), rules::owner_command(prefixes));
+            (assumed(OwnerKind::Library, prefixes.clone()), rules::owner_command(prefixes));
         let reason = rules::library_reason(None, effect, namespace.load, seen.has_stored_keys());
         let suggested = own.iter().enumerate().map(|(index, rule)| SuggestedRule {
             keys: memory.as_ref().map(|stored| stored.renamed[index]),

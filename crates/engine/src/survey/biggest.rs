@@ -148,7 +148,7 @@ impl Biggest {
 mod tests {
     use super::*;
     use crate::load::rebalance::{STALLING_BYTES, STALLING_ELEMENTS};
-    use crate::survey::key::{Size, Source};
+    use crate::survey::key::{Size, SizeSource};
 
     #[test]
     fn keeps_exactly_the_biggest_and_the_biggest_that_stall() {
@@ -160,7 +160,7 @@ mod tests {
                 0 => (rng.u64(..1 << 20), STALLING_ELEMENTS),
                 _ => (rng.u64(1 << 20..STALLING_BYTES), STALLING_ELEMENTS - 1),
             };
-            let (name, size) = (number.to_string(), Size { bytes, source: Source::Measured });
+            let (name, size) = (number.to_string(), Size { bytes, source: SizeSource::Measured });
             let key =
                 Seen { name: name.as_bytes(), database: 0, kind: ValueKind::Set, length, size };
             biggest.add(&key, 0);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::member::ClusterNode;
-use super::nodes::Cluster;
+use super::nodes::ClusterSurvey;
 use hashing::{SLOT_COUNT, Slot};
 
 /// What a survey covers.
@@ -15,18 +15,18 @@ pub enum Coverage {
     /// One node of a cluster, with its slots unless CLUSTER was renamed.
     Node(Option<Share>),
     /// Every primary of a cluster that answered.
-    Cluster(Box<Cluster>),
+    Cluster(Box<ClusterSurvey>),
 }
 
 impl Coverage {
     /// The cluster, after SLOT.SURVEY CLUSTER.
-    pub fn cluster(&self) -> Option<&Cluster> {
+    pub fn cluster(&self) -> Option<&ClusterSurvey> {
         if let Self::Cluster(cluster) = self { Some(cluster) } else { None }
     }
 
     /// A sentence or two on each thing that the figures leave out, with what to run.
     pub fn gaps(&self) -> Vec<String> {
-        let blind_spots = self.cluster().map(Cluster::blind_spots).unwrap_or_default();
+        let blind_spots = self.cluster().map(ClusterSurvey::blind_spots).unwrap_or_default();
         [self.missing_data(), blind_spots].concat()
     }
 

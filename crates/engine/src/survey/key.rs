@@ -38,7 +38,7 @@ impl ValueKind {
 
 /// Where a key's size came from.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Source {
+pub enum SizeSource {
     /// MEMORY USAGE.
     Measured,
     /// MEMORY USAGE of a similar key.
@@ -52,7 +52,7 @@ pub struct Size {
     /// How much.
     pub bytes: u64,
     /// How that is known.
-    pub source: Source,
+    pub source: SizeSource,
 }
 
 /// A key that a survey has come to.
@@ -71,7 +71,7 @@ pub struct Seen<'a> {
 
 /// A key that is kept by its whole name, to be looked for again.
 #[derive(Clone)]
-pub struct SampledKey {
+pub struct RememberedKey {
     /// Its whole name.
     pub name: Box<[u8]>,
     /// Its database.
@@ -82,7 +82,7 @@ pub struct SampledKey {
     pub length: u64,
 }
 
-impl SampledKey {
+impl RememberedKey {
     /// `key` as an example of others, unless its name is too long.
     pub fn example(key: &Seen) -> Option<Self> {
         let (database, memory, length) = (key.database, key.size.bytes, key.length);

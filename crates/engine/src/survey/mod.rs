@@ -21,11 +21,11 @@ mod weight;
 
 pub use biggest::{BigKey, KEPT_KEYS};
 pub use coverage::{Coverage, ONE_NODE, Share};
-pub use key::{SampledKey, Seen, Size, Source, ValueKind};
+pub use key::{RememberedKey, Seen, Size, SizeSource, ValueKind};
 pub use loads::{Loads, UNEVEN};
 pub use member::{ClusterNode, NodeId};
 pub use moves::{MovePlan, Rebalancing};
-pub use nodes::{Absence, Cluster, Missing, NodeLoad, listed};
+pub use nodes::{Absence, ClusterSurvey, Missing, NodeLoad, listed};
 
 pub use result::Survey;
 pub use samples::{Era, Samples};

@@ -2,12 +2,12 @@
 
 use super::loads::Loads;
 use super::member::ClusterNode;
-use super::nodes::{Cluster, listed};
+use super::nodes::{ClusterSurvey, listed};
 use super::traffic::Watch;
 use super::warnings::cause;
 use crate::findings::Heat;
 use crate::load::Measure;
-use crate::load::rebalance::{self, Plan, Primary, Warning, stall_warnings};
+use crate::load::rebalance::{self, Plan, PlanWarning, Primary, stall_warnings};
 use crate::text::{bytes, counted, quote};
 use hashing::SLOT_COUNT;
 
@@ -37,7 +37,7 @@ impl Rebalancing {
     pub fn plan(
         &self,
         members: Vec<ClusterNode>,
-        cluster: &Cluster,
+        cluster: &ClusterSurvey,
         loads: &Loads,
         heat: &Heat,
     ) -> Result<MovePlan, String> {
@@ -80,7 +80,7 @@ impl Rebalancing {
     }
 
     /// Slots that were not weighed would seem empty, and their node would be given more.
-    fn check_figures(&self, cluster: &Cluster) -> Result<(), String> {
+    fn check_figures(&self, cluster: &ClusterSurvey) -> Result<(), String> {
         if let Some(node) = cluster.missing.first().filter(|_| !cluster.weighs_every_slot()) {
             return Err(format!(
                 "the survey leaves out {}: {}. Mend that, and run SLOT.SURVEY CLUSTER again",
@@ -117,8 +117,8 @@ fn find<'a>(members: &'a [ClusterNode], name: &[u8]) -> Result<&'a ClusterNode, 
 
 /// The warnings of `plan`, with the tag or key behind each heavy slot, then the big keys that move.
 fn explain(plan: &Plan, loads: &Loads, heat: &Heat) -> Vec<String> {
-    let sentence = |warning: &Warning| match *warning {
-        Warning::HeavySlot { slot, measure, .. } => {
+    let sentence = |warning: &PlanWarning| match *warning {
+        PlanWarning::HeavySlot { slot, measure, .. } => {
             format!("{warning}{}", cause(loads, heat, slot, measure).unwrap_or_default())
         }
         _ => warning.to_string(),

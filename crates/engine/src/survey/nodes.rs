@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::traffic::{Counts, Traffic, Watch};
+use super::traffic::{ClusterTraffic, Counts, Watch};
 use super::weight::Weight;
 use crate::load::RecentLoad;
 use crate::text::counted;
@@ -78,20 +78,20 @@ pub struct Missing {
 
 /// What only a survey of the whole cluster knows.
 #[derive(Default)]
-pub struct Cluster {
+pub struct ClusterSurvey {
     /// The primaries that answered, by their first slot.
     pub nodes: Vec<NodeLoad>,
     /// Those that did not, by address.
     pub missing: Vec<Missing>,
     /// What the guards of all `nodes` have seen.
-    pub traffic: Traffic,
+    pub traffic: ClusterTraffic,
     /// How many slots were between two nodes, so that their keys may count twice or not at all.
     pub moving_slots: u64,
     /// How many slots no node serves.
     pub unserved_slots: u64,
 }
 
-impl Cluster {
+impl ClusterSurvey {
     /// The address of the node that serves `slot`, if that node answered.
     pub fn node_of(&self, slot: Slot) -> Option<&str> {
         let serves = |node: &&NodeLoad| node.slots.iter().any(|range| range.contains(&slot.into()));

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::biggest::Biggest;
 use super::coverage::Coverage;
-use super::key::{SampledKey, Seen, Source};
+use super::key::{RememberedKey, Seen, SizeSource};
 use super::samples::Samples;
 use super::tags::Tags;
 use super::totals::Totals;
@@ -84,11 +84,11 @@ impl Survey {
         totals.keys += 1;
         totals.memory += memory;
         totals.keys_outside_db0 += u64::from(key.database != 0);
-        totals.sampled_keys += u64::from(key.size.source == Source::Sampled);
-        totals.estimated_keys += u64::from(key.size.source == Source::Estimated);
+        totals.sampled_keys += u64::from(key.size.source == SizeSource::Sampled);
+        totals.estimated_keys += u64::from(key.size.source == SizeSource::Estimated);
         if let Some(tag) = hash_tag(key.name) {
             totals.tagged_keys += 1;
-            self.tags.add(tag, slot, memory, || SampledKey::example(key));
+            self.tags.add(tag, slot, memory, || RememberedKey::example(key));
         }
         self.biggest.add(key, slot);
         self.key_stats.add(key.name, memory);

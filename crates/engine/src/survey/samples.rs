@@ -5,7 +5,7 @@
 //! each heavy tag, and an even sample that stands for the keyspace as a whole.
 
 use super::biggest::Biggest;
-use super::key::{SampledKey, Seen};
+use super::key::{RememberedKey, Seen};
 use super::tags::{Tag, Tags};
 use super::totals::Totals;
 use crate::keys::Excerpt;
@@ -35,11 +35,11 @@ pub struct Samples {
     /// When the survey began.
     pub era: Era,
     /// The heavy keys.
-    pub keys: Vec<SampledKey>,
+    pub keys: Vec<RememberedKey>,
     /// The heavy tags, each with some of its keys.
-    pub tags: Vec<(Excerpt, Vec<SampledKey>)>,
+    pub tags: Vec<(Excerpt, Vec<RememberedKey>)>,
     /// Keys from all over.
-    pub all_over: Vec<SampledKey>,
+    pub all_over: Vec<RememberedKey>,
     gap: u64,
     until_next_sample: u64,
 }
@@ -57,7 +57,7 @@ impl Samples {
             self.until_next_sample = left;
         } else if self.all_over.len() < SAMPLES {
             self.until_next_sample = self.gap;
-            self.all_over.extend(SampledKey::example(key));
+            self.all_over.extend(RememberedKey::example(key));
         }
     }
 
@@ -67,7 +67,7 @@ impl Samples {
         let heavy = keys.filter(|key| key.stalls() || key.memory > totals.memory / NEGLIGIBLE);
         let samples = heavy.filter_map(|key| {
             let (database, memory, length) = (key.database, key.memory, key.length);
-            Some(SampledKey { name: key.whole_name()?.into(), database, memory, length })
+            Some(RememberedKey { name: key.whole_name()?.into(), database, memory, length })
         });
         self.keys = samples.take(MOST_KEYS).collect();
 

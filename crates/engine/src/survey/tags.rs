@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::key::SampledKey;
+use super::key::RememberedKey;
 use super::weight::Weight;
 use crate::findings::{Summary, Tally};
 use crate::load::Measure;
@@ -15,7 +15,7 @@ pub const KEPT_TAGS: usize = 8192;
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Examples {
     #[serde(skip)]
-    pub(crate) keys: Vec<SampledKey>,
+    pub(crate) keys: Vec<RememberedKey>,
 }
 
 /// A hash tag, weighed by its keys.
@@ -39,7 +39,7 @@ impl Tags {
         tag: &[u8],
         slot: Slot,
         memory: u64,
-        key: impl FnOnce() -> Option<SampledKey>,
+        key: impl FnOnce() -> Option<RememberedKey>,
     ) {
         let tag = self.0.add(tag, slot, Weight { keys: 1, memory });
         if matches!(tag.weight.keys, 2 | 4 | 8) {

@@ -136,7 +136,7 @@ pub struct NodeTraffic<'a> {
 }
 
 /// What all nodes' guards have seen.
-pub struct Traffic {
+pub struct ClusterTraffic {
     /// The sums of their counters.
     pub counts: Counts,
     /// Their commands by slot.
@@ -153,7 +153,7 @@ pub struct Traffic {
     pub warnings: Vec<NodeFinding>,
 }
 
-impl Default for Traffic {
+impl Default for ClusterTraffic {
     fn default() -> Self {
         Self {
             counts: Counts::default(),

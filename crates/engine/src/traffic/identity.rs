@@ -28,7 +28,7 @@ pub struct Particulars {
 
 /// A client library, as CLIENT SETINFO names it. Each part is escaped and cut, and may be empty.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Library {
+pub struct ClientLibrary {
     /// Its own name, such as `redis-py`.
     pub name: String,
     /// What is built on it, such as `django-redis_v5`, which follows the name in brackets.
@@ -37,7 +37,7 @@ pub struct Library {
     pub version: String,
 }
 
-impl Library {
+impl ClientLibrary {
     /// The library with this `LIB-NAME` and `LIB-VER`, unless it has no name.
     pub fn announced(name: &[u8], version: &[u8]) -> Option<Self> {
         let open = name.iter().position(|&byte| byte == b'(').unwrap_or(name.len());
@@ -49,7 +49,7 @@ impl Library {
 }
 
 /// As in `redis-py(django-redis_v5) 5.0.1`.
-impl fmt::Display for Library {
+impl fmt::Display for ClientLibrary {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(&self.name)?;
         if !self.wrapper.is_empty() {
@@ -73,7 +73,7 @@ pub struct Identity {
     /// Its address without the port, escaped and cut, or nothing.
     pub host: String,
     /// Its library, if it named one.
-    pub library: Option<Library>,
+    pub library: Option<ClientLibrary>,
     /// How that library behaves on a cluster, if that is known.
     pub client: Option<ClusterClient>,
     fingerprint: u64,
@@ -87,7 +87,7 @@ impl Identity {
         Self {
             name: escape(name, KEPT_COLUMNS),
             host: escape(host, KEPT_COLUMNS),
-            library: Library::announced(library, version),
+            library: ClientLibrary::announced(library, version),
             client: ClusterClient::announced(library, version),
             fingerprint: parts.into_iter().map(fingerprint).fold(0, combine),
         }
@@ -100,7 +100,7 @@ impl Identity {
 
     /// Its library with the wrapper and the version, if it named one.
     pub fn library_text(&self) -> Option<String> {
-        self.library.as_ref().map(Library::to_string)
+        self.library.as_ref().map(ClientLibrary::to_string)
     }
 }
 
@@ -183,12 +183,13 @@ mod tests {
 
     #[test]
     fn a_library_is_read_into_its_parts_and_stays_data() {
-        let library = Library::announced(b"redis-py(django-redis_v5)", b"5.0.1").unwrap();
+        let library = ClientLibrary::announced(b"redis-py(django-redis_v5)", b"5.0.1").unwrap();
         assert_eq!([&library.name, &library.wrapper], ["redis-py", "django-redis_v5"]);
         assert_eq!(library.to_string(), "redis-py(django-redis_v5) 5.0.1");
-        assert_eq!(Library::announced(b"go-redis(,go1.22)", b"").unwrap().wrapper, ",go1.22");
-        assert_eq!(Library::announced(b"", b"1"), None);
-        let odd = Library::announced(&b"\n(".repeat(9000), &[0xff; 9000]).unwrap().to_string();
+        assert_eq!(ClientLibrary::announced(b"go-redis(,go1.22)", b"").unwrap().wrapper, ",go1.22");
+        assert_eq!(ClientLibrary::announced(b"", b"1"), None);
+        let odd =
+            ClientLibrary::announced(&b"\n(".repeat(9000), &[0xff; 9000]).unwrap().to_string();
         assert!(odd.len() < 220 && !odd.contains('\n'), "{odd}");
     }
 }

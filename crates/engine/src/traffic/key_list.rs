@@ -10,7 +10,7 @@ const LONGEST_NAME: usize = 1024;
 
 /// How a request came to have a key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Source {
+pub enum KeyOrigin {
     /// As an argument of an ordinary command.
     Named,
     /// By WATCH.
@@ -31,7 +31,7 @@ pub struct KeyUse<'a> {
     /// The slot of the whole name.
     pub slot: Slot,
     /// How it first came in.
-    pub source: Source,
+    pub source: KeyOrigin,
     /// The built-in name, in lower case, of the first command that used it.
     pub command: &'a str,
 }
@@ -43,7 +43,7 @@ struct Stored {
     length: u16,
     slot: Slot,
     cut: bool,
-    source: Source,
+    source: KeyOrigin,
 }
 
 /// Up to 256 keys and 32 KB of names. The first key, and one in another slot, are always kept.
@@ -67,7 +67,7 @@ impl KeyList {
 
     /// Adds a key, unless it is there already or there is no room.
     #[inline]
-    pub fn add(&mut self, name: &[u8], slot: Slot, source: Source, command: &Rc<str>) {
+    pub fn add(&mut self, name: &[u8], slot: Slot, source: KeyOrigin, command: &Rc<str>) {
         let kept = &name[..name.len().min(LONGEST_NAME)];
         let cut = kept.len() < name.len();
         self.has_cut_name |= cut;

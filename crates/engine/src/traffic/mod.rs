@@ -20,8 +20,8 @@ mod tracker;
 mod transactions;
 
 pub use connections::Connections;
-pub use identity::{Identity, Library, Particulars, Senders};
-pub use key_list::{KeyUse, Source};
+pub use identity::{ClientLibrary, Identity, Particulars, Senders};
+pub use key_list::{KeyOrigin, KeyUse};
 pub use migration::is_migration;
 pub use pipelines::{Arrival, PipelineDoubt, PipelineDoubts};
 pub use position::{Position, Sender};

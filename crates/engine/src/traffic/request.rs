@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::identity::Identity;
-use super::key_list::{KeyList, KeyUse, Source};
+use super::key_list::{KeyList, KeyOrigin, KeyUse};
 use crate::keys::Excerpt;
 use crate::rules::{Command, Judgement, Nesting, Role, Rule, Warning};
 use hashing::{Slot, slot_of};
@@ -100,10 +100,10 @@ impl Request {
         judgement: &Judgement,
     ) {
         let source = match command.role {
-            _ if nesting == Nesting::Script => Source::Touched,
-            Role::Watch => Source::Watched,
-            role if role.runs_script() => Source::Declared,
-            _ => Source::Named,
+            _ if nesting == Nesting::Script => KeyOrigin::Touched,
+            Role::Watch => KeyOrigin::Watched,
+            role if role.runs_script() => KeyOrigin::Declared,
+            _ => KeyOrigin::Named,
         };
         if let Some(span) = command.span {
             for at in command.positions() {
@@ -117,8 +117,8 @@ impl Request {
             }
         }
         self.allowed |= judgement.allowed;
-        self.scans |= source == Source::Touched && command.role == Role::Scan;
-        if source == Source::Declared && self.form == Form::Script {
+        self.scans |= source == KeyOrigin::Touched && command.role == Role::Scan;
+        if source == KeyOrigin::Declared && self.form == Form::Script {
             self.is_read_only = command.name().ends_with("_ro");
             self.name_script(command.arg(1));
         }
@@ -139,7 +139,7 @@ impl Request {
     pub(super) fn add_in_slot(
         &mut self,
         key: &[u8],
-        source: Source,
+        source: KeyOrigin,
         command: &Rc<str>,
     ) -> Option<Slot> {
         if self.keys.starts_with(key) {
@@ -162,7 +162,7 @@ impl Request {
     ) {
         self.restart(Form::Command);
         for (key, slot) in keys {
-            self.keys.add(key, slot, Source::Named, &command);
+            self.keys.add(key, slot, KeyOrigin::Named, &command);
             if self.keys.is_partial() && self.keys.spans_slots() {
                 break;
             }
@@ -181,7 +181,7 @@ impl Request {
         self.restart(Form::Command);
         let name = &command.spec.name;
         if let Some(subject) = warning.subject.map(|at| command.arg(at)) {
-            self.keys.add(subject, slot_of(subject), Source::Named, name);
+            self.keys.add(subject, slot_of(subject), KeyOrigin::Named, name);
         }
         if warning.rule == Rule::ScriptCache {
             self.name_script(command.arg(1));
@@ -256,16 +256,16 @@ impl Request {
 
     /// A request made of `commands`, each a name with its keys, and the breach that it would have.
     #[cfg(test)]
-    pub fn example(form: Form, commands: &[(&str, Source, &[&[u8]])]) -> Self {
+    pub fn example(form: Form, commands: &[(&str, KeyOrigin, &[&[u8]])]) -> Self {
         let mut request = Self { form, ..Self::default() };
         for &(name, source, keys) in commands {
             let command: Rc<str> = name.into();
-            let keyless_script = source == Source::Touched && request.slot().is_none();
+            let keyless_script = source == KeyOrigin::Touched && request.slot().is_none();
             keys.iter().for_each(|key| request.keys.add(key, slot_of(key), source, &command));
-            request.scans |= source == Source::Touched && Role::of(name) == Role::Scan;
+            request.scans |= source == KeyOrigin::Touched && Role::of(name) == Role::Scan;
             let (rule, nesting) = match (source, form) {
-                (Source::Touched, _) => (Rule::ScriptKeys, Nesting::Script),
-                (Source::Named | Source::Declared, Form::Transaction) => {
+                (KeyOrigin::Touched, _) => (Rule::ScriptKeys, Nesting::Script),
+                (KeyOrigin::Named | KeyOrigin::Declared, Form::Transaction) => {
                     (Rule::Transaction, Nesting::Multi)
                 }
                 _ => (Rule::Transaction, Nesting::TopLevel),

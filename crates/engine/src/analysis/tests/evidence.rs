@@ -5,12 +5,12 @@ use expect_test::expect;
 use super::{Traffic, rounds};
 use crate::analysis::RequestSampler;
 use crate::findings::{Budget, Finding};
-use crate::owners::Kind;
+use crate::owners::OwnerKind;
 use crate::scheme::Goal;
 use support::Ids;
 
 fn own(traffic: Traffic) -> String {
-    traffic.owned(Kind::App, "").advice()
+    traffic.owned(OwnerKind::App, "").advice()
 }
 
 /// Each finding, as its count and its patterns.
@@ -95,7 +95,8 @@ fn real_layouts_give_one_entry() {
         ("path", "files:ID files:ID.lock"),
         ("email", "bucket:ID bucket:ID:at"),
     ] {
-        let traffic = Traffic::of(&with_ids(kind, &format!("SUNION {keys}"))).owned(Kind::App, "");
+        let traffic =
+            Traffic::of(&with_ids(kind, &format!("SUNION {keys}"))).owned(OwnerKind::App, "");
         let (findings, suggestion) = (findings(&traffic), traffic.suggest());
         assert!(findings.len() == 1 && suggestion.violations > 1490, "{findings:?}");
         assert_eq!(suggestion.effect.fixed, suggestion.violations, "{findings:?}");

@@ -12,7 +12,7 @@ use std::fmt::Write;
 
 use super::Analysis;
 use crate::findings::{Baseline, BaselineLine, Budget};
-use crate::owners::Kind;
+use crate::owners::OwnerKind;
 use crate::rules::{Command, Dialect, Finder, Policy, Spec, Target};
 use crate::scheme::{Goal, SuggestedRule, Suggestion};
 use crate::traffic::{Gap, Position, Request, Sender, Sink, Tracker};
@@ -93,7 +93,7 @@ impl Traffic {
         self
     }
 
-    fn owned(mut self, kind: Kind, prefixes: &str) -> Self {
+    fn owned(mut self, kind: OwnerKind, prefixes: &str) -> Self {
         let prefixes: Vec<&[u8]> = prefixes.split(' ').map(str::as_bytes).collect();
         self.analysis.told.tell(Some(kind), &prefixes).unwrap();
         self
@@ -126,8 +126,8 @@ impl Traffic {
             for alike in rules.chunk_by(|a, b| (a.repair, &a.reason) == (b.repair, &b.reason)) {
                 alike.iter().for_each(|suggested| line("  ", &suggested.rule.to_string()));
                 line("    ", &alike[0].reason);
-                if alike[0].owner == Kind::Library
-                    && alike[0].source != crate::owners::Source::Assumed
+                if alike[0].owner == OwnerKind::Library
+                    && alike[0].source != crate::owners::OwnerSource::Assumed
                 {
                     line("    ", &format!("[{}] {}", alike[0].stored.name(), alike[0].how));
                 }

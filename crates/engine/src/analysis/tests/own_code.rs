@@ -3,12 +3,12 @@
 use expect_test::expect;
 
 use super::{Traffic, rounds};
-use crate::owners::Kind;
+use crate::owners::OwnerKind;
 use support::Ids;
 
 /// The advice for `lines`, if all keys are known to be the user's own.
 fn advice(lines: &str) -> String {
-    Traffic::of(lines).owned(Kind::App, "").advice()
+    Traffic::of(lines).owned(OwnerKind::App, "").advice()
 }
 
 #[test]
@@ -274,7 +274,7 @@ fn a_batch_that_the_client_splits_today_gets_no_tag() {
           "views:*" -> "views:{page:*}"
             The id as their tag fixes 50 violations, and keeps them spread.
     "#]]
-    .assert_eq(&traffic.send(&rounds(50, lines)).owned(Kind::App, "").advice());
+    .assert_eq(&traffic.send(&rounds(50, lines)).owned(OwnerKind::App, "").advice());
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use expect_test::expect;
 
 use super::{Traffic, rounds};
-use crate::owners::Kind;
+use crate::owners::OwnerKind;
 
 const QUEUE: &str = "MULTI; SADD jq:queues mail; HSET jq:job:$a a 1; RPUSH jq:queue:mail $a; EXEC;\
     MULTI; ZREM jq:wip:mail $a; HSET jq:job:$a a 2; ZADD jq:finished:mail 1 $a; EXEC";
@@ -43,7 +43,7 @@ fn a_told_library_gets_one_tag_and_its_price() {
             if you set rules for the names that it makes. Without one, or without a cluster
             client, patch the library or keep it on a standalone server.
     "#]]
-    .assert_eq(&Traffic::of(&rounds(25, QUEUE)).owned(Kind::Library, "jq:").advice());
+    .assert_eq(&Traffic::of(&rounds(25, QUEUE)).owned(OwnerKind::Library, "jq:").advice());
 }
 
 #[test]
@@ -51,7 +51,7 @@ fn an_alternative_is_what_telling_the_owner_gives() {
     let traffic =
         Traffic::of(&rounds(50, &format!("{QUEUE}; SUNION user:$b cart:$b; GET page:$c")));
     let before = traffic.suggest();
-    let after = traffic.owned(Kind::Library, "jq:").suggest();
+    let after = traffic.owned(OwnerKind::Library, "jq:").suggest();
     let alternative = &before.alternatives[0];
     assert_eq!((before.alternatives.len(), after.alternatives.len()), (2, 1));
     assert_eq!(alternative.rules[0].rule, after.rules[0].rule);
@@ -68,7 +68,7 @@ fn a_namespace_is_one_rule_though_it_is_a_key_itself_or_has_json() {
     let traffic = Traffic::of(&rounds(30, &format!("{call}; {delay}")));
     let guessed: Vec<_> =
         traffic.suggest().alternatives.into_iter().flat_map(|it| it.rules).collect();
-    let traffic = traffic.owned(Kind::Library, "dq").owned(Kind::Library, "rsq:");
+    let traffic = traffic.owned(OwnerKind::Library, "dq").owned(OwnerKind::Library, "rsq:");
     assert!(guessed.iter().map(|it| &it.rule).eq(traffic.suggest().scheme.rules()));
     expect![[r#"
         2 rules fix 60 of 60 violations
@@ -131,13 +131,13 @@ fn a_library_with_no_common_prefix_gets_a_tag_before_all_its_keys() {
             The new names give each of these script calls one slot. They still count here,
             because their KEYS is wrong, which only the library can put right.
     "#]]
-    .assert_eq(&Traffic::of(&lines).owned(Kind::Library, "stamps: owners").advice());
+    .assert_eq(&Traffic::of(&lines).owned(OwnerKind::Library, "stamps: owners").advice());
 }
 
 #[test]
 fn a_library_whose_tag_works_keeps_it() {
     let lines = rounds(300, "SUNION {chat}:room:$a {chat}:room:$a:members");
-    assert_eq!(Traffic::of(&lines).owned(Kind::Library, "{chat}:").advice(), "");
+    assert_eq!(Traffic::of(&lines).owned(OwnerKind::Library, "{chat}:").advice(), "");
 }
 
 #[test]
@@ -157,8 +157,8 @@ fn other_keys_take_the_tag_of_fixed_ones() {
     "#]]
     .assert_eq(
         &Traffic::of(&rounds(30, lines))
-            .owned(Kind::Fixed, "legacy: board:")
-            .owned(Kind::App, "")
+            .owned(OwnerKind::Fixed, "legacy: board:")
+            .owned(OwnerKind::App, "")
             .advice(),
     );
 }
@@ -166,8 +166,9 @@ fn other_keys_take_the_tag_of_fixed_ones() {
 #[test]
 fn no_rule_takes_another_owners_keys_even_unseen_ones() {
     let lines = format!("{QUEUE}; SUNION jq:mine:$b:a jq:mine:$b:b; SUNION $c:likes $c:posts");
-    let traffic = Traffic::of(&rounds(30, &lines)).owned(Kind::Library, "jq:");
-    let traffic = traffic.owned(Kind::App, "jq:mine:").owned(Kind::Fixed, "jq:old: legacy:");
+    let traffic = Traffic::of(&rounds(30, &lines)).owned(OwnerKind::Library, "jq:");
+    let traffic =
+        traffic.owned(OwnerKind::App, "jq:mine:").owned(OwnerKind::Fixed, "jq:old: legacy:");
     let scheme = traffic.suggest().scheme;
     for key in ["jq:old:7", "legacy:likes", "jq:mine:unseen"] {
         assert_eq!(scheme.rename(key.as_bytes()), None, "{key}");
@@ -204,5 +205,5 @@ fn what_no_name_fixes_in_a_library_is_not_left_to_its_user() {
             server. Tag the pattern into the slot of "orm:ids": "orm:price:*" ->
             "{orm:ids}orm:price:*". Rename the keys that it matches in the same way.
     "#]]
-    .assert_eq(&traffic.owned(Kind::Library, "orm:").advice());
+    .assert_eq(&traffic.owned(OwnerKind::Library, "orm:").advice());
 }

@@ -6,7 +6,7 @@ use fastrand::Rng;
 
 use super::Traffic;
 use crate::analysis::RequestSampler;
-use crate::owners::Kind;
+use crate::owners::OwnerKind;
 use crate::scheme::{Scheme, Suggestion};
 use hashing::{hash_tag, slot_of};
 use support::{Fuzzer, Ids};
@@ -213,7 +213,7 @@ fn fuzz_no_request_that_was_seen_breaks_unless_the_rule_says_that_it_may() {
     let (mut renamed, mut withheld) = (0, 0);
     for seed in 0..Fuzzer::rounds(40) {
         let requests = tagged_workload(&mut Rng::with_seed(seed));
-        let (mut traffic, is_sampled) = (Traffic::new().owned(Kind::App, ""), seed % 2 == 1);
+        let (mut traffic, is_sampled) = (Traffic::new().owned(OwnerKind::App, ""), seed % 2 == 1);
         if is_sampled {
             traffic.analysis.sampler = RequestSampler::after(100);
         }

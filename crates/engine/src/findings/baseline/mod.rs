@@ -20,7 +20,7 @@ use foldhash::HashMap;
 
 use crate::traffic::Request;
 pub use line::BaselineLine;
-use table::{LineId, Query, Table};
+use table::{LineId, LineTable, Query};
 
 /// How many numbers the remembered searches may hold before they are forgotten: 2 MB.
 const MOST_REMEMBERED: usize = 500_000;
@@ -31,7 +31,7 @@ const SEARCH_SIZE: usize = 128;
 /// The known findings. A copy shares the lines, so it is cheap to give one to another thread.
 #[derive(Clone, Default)]
 pub struct Baseline {
-    table: Arc<Table>,
+    table: Arc<LineTable>,
     /// What each line has covered since the log was reset, but for what `searches` still holds.
     counts: Vec<u64>,
     /// Whether each line has covered something since it was added.
@@ -174,7 +174,7 @@ mod tests {
     use super::*;
     use crate::keys::Pattern;
     use crate::rules::Rule;
-    use crate::traffic::{Form, Source};
+    use crate::traffic::{Form, KeyOrigin};
     use hashing::slot_of;
     use support::Fuzzer;
 
@@ -202,7 +202,7 @@ mod tests {
                 let names = [keys.words(1..4).concat(), keys.words(1..5).concat()];
                 let request = Request::example(
                     Form::Command,
-                    &[("mget", Source::Named, &[&names[0], &names[1]])],
+                    &[("mget", KeyOrigin::Named, &[&names[0], &names[1]])],
                 );
                 let mut is_known = false;
                 for (line, count) in lines.iter_mut().filter(|_| request.breach.is_some()) {
@@ -240,7 +240,7 @@ mod tests {
             baseline.add(line(Rule::CrossSlot, "mget", &patterns)).unwrap();
         }
         let keys: &[&[u8]] = &[b"user:7", b"user:7:field4321"];
-        let request = Request::example(Form::Command, &[("mget", Source::Named, keys)]);
+        let request = Request::example(Form::Command, &[("mget", KeyOrigin::Named, keys)]);
         assert_eq!(baseline.table.search(&baseline.table.query(&request).unwrap()), [4321]);
     }
 
@@ -256,7 +256,8 @@ mod tests {
                 let names: Vec<String> =
                     (first..first + 250).map(|id| format!("cart:{id}")).collect();
                 let keys: Vec<&[u8]> = names.iter().map(String::as_bytes).collect();
-                let request = Request::example(Form::Command, &[("sunion", Source::Named, &keys)]);
+                let request =
+                    Request::example(Form::Command, &[("sunion", KeyOrigin::Named, &keys)]);
                 assert!(baseline.absorb(&request));
             }
         });
@@ -274,9 +275,9 @@ mod tests {
         baseline.add(line(Rule::Transaction, "incr", "user:* stock:* order:*")).unwrap();
         let covers = |user: &[u8], stock: &[u8]| {
             let commands: [(_, _, &[&[u8]]); 3] = [
-                ("set", Source::Named, &[user]),
-                ("incr", Source::Named, &[stock]),
-                ("hset", Source::Named, &[b"order:1"]),
+                ("set", KeyOrigin::Named, &[user]),
+                ("incr", KeyOrigin::Named, &[stock]),
+                ("hset", KeyOrigin::Named, &[b"order:1"]),
             ];
             let request = Request::example(Form::Transaction, &commands);
             (request.breach.as_ref().unwrap().command.to_string(), baseline.covers(&request))

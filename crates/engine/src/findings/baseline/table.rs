@@ -33,7 +33,7 @@ const NO_USE: u32 = u32::MAX;
 
 /// Distinct lines.
 #[derive(Clone, Default)]
-pub struct Table {
+pub struct LineTable {
     rows: Vec<Row>,
     /// The patterns of every line, line by line, and each line's sorted by number.
     uses: Vec<Use>,
@@ -82,7 +82,7 @@ impl Query {
     }
 }
 
-impl Table {
+impl LineTable {
     /// How many lines it has.
     pub fn len(&self) -> usize {
         self.rows.len()

@@ -7,7 +7,7 @@
 use super::reading::{Grain, Reading};
 use crate::keys::{Id, Shape, Templates};
 use crate::rules::is_no_key;
-use crate::traffic::{Form, KeyUse, Request, Source};
+use crate::traffic::{Form, KeyOrigin, KeyUse, Request};
 use hashing::Slot;
 
 /// How many bytes of names a case keeps, beyond one key of each shape and the two that clash.
@@ -23,7 +23,7 @@ pub struct KeptKey {
     /// The slot of the whole name.
     pub slot: Slot,
     /// How the request came to have it.
-    pub source: Source,
+    pub source: KeyOrigin,
     /// The first command that used it, in lower case.
     pub command: Box<str>,
     /// Its ids.
@@ -35,7 +35,7 @@ pub struct KeptKey {
 impl KeptKey {
     /// Whether it is an empty string or a number among a script's KEYS, and so hardly a key.
     pub fn is_argument(&self) -> bool {
-        self.source == Source::Declared && is_no_key(&self.name)
+        self.source == KeyOrigin::Declared && is_no_key(&self.name)
     }
 }
 
@@ -108,8 +108,8 @@ impl Case {
         let manner = Manner {
             form: request.form,
             scans: request.scans,
-            watches: has(Source::Watched),
-            has_script: has(Source::Declared) || has(Source::Touched),
+            watches: has(KeyOrigin::Watched),
+            has_script: has(KeyOrigin::Declared) || has(KeyOrigin::Touched),
             repeats_command: uses.iter().all(|key| key.command == uses[0].command),
         };
         let (fidelity, sharing) = Self::class_of(request, reading, grain);
@@ -186,6 +186,6 @@ impl Case {
 
     /// Whether it is a script that touches keys and declares none, which no renaming fixes.
     pub fn declares_nothing(&self) -> bool {
-        self.keys.first().is_some_and(|key| key.source == Source::Touched)
+        self.keys.first().is_some_and(|key| key.source == KeyOrigin::Touched)
     }
 }

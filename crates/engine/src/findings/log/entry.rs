@@ -18,7 +18,7 @@ const FEWEST_CASES: usize = 2;
 
 /// What was broken, and by which command.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Kind {
+pub struct EntryKind {
     /// The rule broken.
     pub rule: Rule,
     /// The command's built-in name.
@@ -27,7 +27,7 @@ pub struct Kind {
     pub nesting: Nesting,
 }
 
-impl Kind {
+impl EntryKind {
     /// The kind of `breach`.
     pub fn of(breach: &Breach) -> Self {
         Self { rule: breach.rule, command: breach.command.to_string(), nesting: breach.nesting }
@@ -80,7 +80,7 @@ impl Example {
 
 /// The requests with one kind and one set of key patterns. Those that pass have no example.
 #[derive(Clone)]
-pub struct Entry<K = Kind, E = Example> {
+pub struct Entry<K = EntryKind, E = Example> {
     /// What they broke.
     pub kind: K,
     /// The first of them.

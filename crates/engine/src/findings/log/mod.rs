@@ -22,7 +22,7 @@ use foldhash::HashMap;
 use crate::keys::{Learner, Shape, Templates, combine};
 use crate::traffic::{Identity, Request, Senders};
 pub use case::{Case, Fidelity, KeptKey, Manner};
-pub use entry::{Entry, Example, Kind};
+pub use entry::{Entry, EntryKind, Example};
 use reading::{Grain, Reading};
 
 /// A request whose shapes are more or longer than this, or have more ids, is told apart by its
@@ -57,7 +57,7 @@ pub type PassingLog = Log<Passes, ()>;
 ///
 /// Unlike the tables of the busiest keys, it never lets a newcomer inherit a count: each figure here
 /// is shown as a number of real requests.
-pub struct Log<K = Kind, E = Example> {
+pub struct Log<K = EntryKind, E = Example> {
     /// By the fingerprint of their kind and shapes.
     entries: HashMap<u64, Arc<Entry<K, E>>>,
     /// Each entry's rank and fingerprint, as they were when it was last looked at here. A rank only
@@ -87,7 +87,8 @@ impl Log {
     ) -> bool {
         if let Some(breach) = &request.breach
             && let Some(shapes) = self.known_shapes(request, learner)
-            && let Some(entry) = self.entries.get_mut(&combine(Kind::fingerprint(breach), shapes))
+            && let Some(entry) =
+                self.entries.get_mut(&combine(EntryKind::fingerprint(breach), shapes))
             && sorted_weight(entry.count) == 0
         {
             self.ticks += 1;
@@ -108,8 +109,9 @@ impl Log {
         templates: &Templates,
     ) -> Option<&Entry> {
         let breach = request.breach.as_ref()?;
-        let describe = || (Kind::of(breach), Example::of(request, breach, client()));
-        let id = self.entry_for(request, Kind::fingerprint(breach), now, templates, describe)?;
+        let describe = || (EntryKind::of(breach), Example::of(request, breach, client()));
+        let id =
+            self.entry_for(request, EntryKind::fingerprint(breach), now, templates, describe)?;
         let entry = Arc::make_mut(self.entries.get_mut(&id)?);
         if let sorted @ 1.. = sorted_weight(entry.count) {
             entry.add_to_case(request, &self.reading, templates, sorted);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::keys::{Shape, Templates, Value, combine, words};
+use crate::keys::{IdValue, Shape, Templates, combine, words};
 
 /// How closely keys are told apart.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -37,7 +37,7 @@ impl Grain {
 pub struct Reading {
     /// Each key's shape, and where its ids are in `values`.
     keys: Vec<(u64, Range<usize>)>,
-    values: Vec<Value>,
+    values: Vec<IdValue>,
     /// The first key of each shape, with a bit for each id in which the other keys differ from it.
     firsts: Vec<(usize, u32)>,
     /// The keys that brought a new shape or a new difference.
@@ -60,7 +60,7 @@ impl Reading {
         for (index, (key, is_cut)) in keys.enumerate() {
             grain.read(templates, key, is_cut, &mut self.shape);
             let (print, start) = (self.shape.fingerprint(), self.values.len());
-            self.values.extend(self.shape.ids().map(|id| Value::of(&key[id])));
+            self.values.extend(self.shape.ids().map(|id| IdValue::of(&key[id])));
             self.keys.push((print, start..self.values.len()));
             let same = self.firsts.iter().position(|&(first, _)| self.keys[first].0 == print);
             let Some(same) = same else {
@@ -78,12 +78,12 @@ impl Reading {
         }
     }
 
-    fn values_of(&self, key: usize) -> &[Value] {
+    fn values_of(&self, key: usize) -> &[IdValue] {
         &self.values[self.keys[key].1.clone()]
     }
 
     /// Each key's shape and ids.
-    pub fn keys(&self) -> impl Iterator<Item = (u64, &[Value])> {
+    pub fn keys(&self) -> impl Iterator<Item = (u64, &[IdValue])> {
         (0..self.keys.len()).map(|key| (self.keys[key].0, self.values_of(key)))
     }
 
@@ -110,7 +110,7 @@ impl Reading {
     /// A fingerprint of which ids all the keys share, whatever their values. It is 0 if none.
     pub fn sharing(&self) -> u64 {
         // The ids of a shape that have `value` in all its keys, as bits.
-        let holders = |&(first, differing): &(usize, u32), value: Value| {
+        let holders = |&(first, differing): &(usize, u32), value: IdValue| {
             let ids = self.values_of(first).iter().enumerate();
             ids.fold(0, |bits, (id, &other)| bits | u32::from(other == value) << id) & !differing
         };

@@ -12,7 +12,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::name::{Id, Name};
 use crate::keys::{
-    Cardinality, Value, Wildcard, combine, fingerprint, in_word, is_separator, words,
+    Cardinality, IdValue, Wildcard, combine, fingerprint, in_word, is_separator, words,
 };
 use hashing::up_to_tag_end;
 
@@ -139,7 +139,7 @@ impl IdWords {
             spans.drain(..spans.len().saturating_sub(1));
         }
         for span in spans {
-            let cardinality = Cardinality::of(Value::of(&name.bytes[span.clone()]));
+            let cardinality = Cardinality::of(IdValue::of(&name.bytes[span.clone()]));
             let place = name.ids.partition_point(|id| id.span.start < span.start);
             name.ids
                 .insert(place, Id { span, wildcard: Wildcard::Field, cardinality, is_word: true });

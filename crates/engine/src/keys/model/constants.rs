@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use super::name::{Id, Name};
-use crate::keys::{Cardinality, Value};
+use crate::keys::{Cardinality, IdValue};
 
 /// Takes from the ids of `names` the numbers that are constants, as the `1` of `site:1:product:17`.
 ///
@@ -33,7 +33,7 @@ pub fn set_apart(names: &mut [Name]) {
     for name in names {
         let is_constant = |(start, id): (u64, &Id)| {
             let (cardinality, others) = starts[&start];
-            cardinality.only().and_then(Value::digits).is_some_and(|digits| {
+            cardinality.only().and_then(IdValue::digits).is_some_and(|digits| {
                 others >= values_to_show_constant(&name.bytes[..id.span.start], &digits)
             })
         };

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::keys::{
-    Cardinality, ID, Pattern, Piece, Shape, Value, Wildcard, combine, fingerprint, is_mark,
+    Cardinality, ID, IdValue, Pattern, Piece, Shape, Wildcard, combine, fingerprint, is_mark,
 };
 
 /// A part of a key that varies.
@@ -25,7 +25,7 @@ impl Id {
     pub fn all(name: &[u8], shape: &Shape, earlier: &[Self]) -> Vec<Self> {
         let marks = shape.bytes().iter().filter(|&&byte| is_mark(byte));
         let id = |(span, &mark): (Range<usize>, &u8)| {
-            let mut cardinality = Cardinality::of(Value::of(&name[span.clone()]));
+            let mut cardinality = Cardinality::of(IdValue::of(&name[span.clone()]));
             let inside = |old: &&Self| span.start <= old.span.start && old.span.end <= span.end;
             let covered = earlier.iter().filter(inside).map(|old| old.cardinality);
             covered.filter(|old| old.only().is_none()).for_each(|old| cardinality.merge(old));
@@ -76,8 +76,8 @@ impl<'a> Name<'a> {
     }
 
     /// The values of its ids.
-    pub fn values(&self) -> impl Iterator<Item = Value> {
-        self.ids.iter().map(|id| Value::of(&self.bytes[id.span.clone()]))
+    pub fn values(&self) -> impl Iterator<Item = IdValue> {
+        self.ids.iter().map(|id| IdValue::of(&self.bytes[id.span.clone()]))
     }
 
     /// The fingerprint of its pattern.

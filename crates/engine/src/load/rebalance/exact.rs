@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use super::bands::Band;
 use super::placement::Placement;
-use super::problem::Problem;
+use super::problem::BalanceProblem;
 
 /// With more slots that weigh anything, the search would hardly get past its first branches.
 const MOST_SLOTS: usize = 24;
@@ -13,7 +13,7 @@ const MOST_SLOTS: usize = 24;
 const WORK: usize = 2_000_000;
 
 struct Search<'a> {
-    problem: &'a Problem,
+    problem: &'a BalanceProblem,
     /// The slots to place, heaviest first.
     slots: Vec<usize>,
     /// The nodes of those that are placed.

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use super::bands::Band;
 use super::placement::Placement;
-use super::problem::Problem;
+use super::problem::BalanceProblem;
 use super::runs::{Run, Wish, best_run};
 
 /// How many partners are compared for one transfer, and about how many of their slots.
@@ -32,7 +32,7 @@ struct Search<'a> {
 }
 
 /// A placement that steers the nodes which are outside their bands to within `slack` of the level.
-pub(super) fn search(problem: &Problem, slack: f64) -> Placement<'_> {
+pub(super) fn search(problem: &BalanceProblem, slack: f64) -> Placement<'_> {
     let even = Band::around(problem.shares.level, slack);
     let mut aims = problem.bands.clone();
     problem.staying().for_each(|node| aims[node] = even);

@@ -34,10 +34,10 @@ use std::ops::Range;
 
 use super::{Measure, SlotLoads};
 use hashing::{SLOT_COUNT, Slot};
-use problem::Problem;
+use problem::BalanceProblem;
 pub use stalls::{STALLING_BYTES, STALLING_ELEMENTS, stall_warnings, stalls};
 pub use text::ranges_text;
-pub use warning::Warning;
+pub use warning::PlanWarning;
 
 /// The tolerance, in percent, unless one is given.
 pub const DEFAULT_TOLERANCE: f64 = 5.0;
@@ -82,7 +82,7 @@ pub struct Plan {
     /// What those two weigh.
     pub measure: Measure,
     /// What to know first.
-    pub warnings: Vec<Warning>,
+    pub warnings: Vec<PlanWarning>,
 }
 
 /// Why there can be no plan.
@@ -124,13 +124,14 @@ pub fn plan(
     let (measure, weights) = match loads.by(measure) {
         Some(weights) => (measure, weights),
         None => {
-            warnings
-                .extend((measure != Measure::Slots).then_some(Warning::NothingToWeigh(measure)));
+            warnings.extend(
+                (measure != Measure::Slots).then_some(PlanWarning::NothingToWeigh(measure)),
+            );
             (Measure::Slots, &ones[..])
         }
     };
     let data = loads.by(Measure::Memory).or(loads.by(Measure::Keys)).unwrap_or(&ones);
-    let problem = Problem::new(weights, data, homes, drained, tolerance / 100.0);
+    let problem = BalanceProblem::new(weights, data, homes, drained, tolerance / 100.0);
     let owners = search::place(&problem);
 
     let imbalances = |weights: &[u64]| {
@@ -146,7 +147,7 @@ pub fn plan(
             && after >= before + 0.01
             && after > 1.0 + DEFAULT_TOLERANCE.min(tolerance) / 100.0
         {
-            warnings.push(Warning::Worsens { measure: other, before, after });
+            warnings.push(PlanWarning::Worsens { measure: other, before, after });
         }
     }
     let (imbalance, imbalance_after) = imbalances(weights);
@@ -185,32 +186,32 @@ fn imbalance(weights: &[u64], owners: &[usize], nodes: usize) -> f64 {
 
 /// Where the slots' new `owners` fall short of what was asked.
 fn shortcomings(
-    problem: &Problem,
+    problem: &BalanceProblem,
     owners: &[usize],
     measure: Measure,
     weights: &[u64],
-) -> Vec<Warning> {
+) -> Vec<PlanWarning> {
     let (total, staying) = (weights.iter().sum::<u64>(), problem.staying().count());
     let mut heavy = problem.shares.heavy.clone();
     heavy.retain(|&slot| weights[slot] > total / staying as u64);
-    let name = |&slot: &usize| Warning::HeavySlot {
+    let name = |&slot: &usize| PlanWarning::HeavySlot {
         slot: slot as Slot,
         measure,
         weight: weights[slot],
         total,
     };
-    let mut warnings: Vec<Warning> = heavy.iter().take(MOST_SLOTS_NAMED).map(name).collect();
+    let mut warnings: Vec<PlanWarning> = heavy.iter().take(MOST_SLOTS_NAMED).map(name).collect();
     if let more @ 1.. = heavy.len().saturating_sub(MOST_SLOTS_NAMED) {
-        warnings.push(Warning::MoreHeavySlots(more));
+        warnings.push(PlanWarning::MoreHeavySlots(more));
     }
     let loads = node_loads(weights, owners);
     let load = |node: usize| loads.get(node).map_or(0, |&load| load as i64);
     let is_out = |&node: &usize| problem.bands[node].miss(load(node)) > 0;
     if let out @ 1.. = problem.staying().filter(is_out).count() {
-        warnings.push(Warning::OutOfTolerance(out));
+        warnings.push(PlanWarning::OutOfTolerance(out));
     }
     if staying < 3 && problem.drained.contains(&true) {
-        warnings.push(Warning::FewPrimaries(staying));
+        warnings.push(PlanWarning::FewPrimaries(staying));
     }
     warnings
 }

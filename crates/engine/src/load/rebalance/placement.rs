@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::problem::Problem;
+use super::problem::BalanceProblem;
 
 /// An assignment of slots to nodes, whose changes can be undone.
 pub(super) struct Placement<'a> {
-    pub problem: &'a Problem,
+    pub problem: &'a BalanceProblem,
     /// Each slot's node.
     pub owners: Vec<usize>,
     /// Each node's slots, in order.
@@ -26,7 +26,7 @@ pub(super) struct Placement<'a> {
 
 impl<'a> Placement<'a> {
     /// Every slot at home, but for the heavy ones, which are on their hosts.
-    pub fn new(problem: &'a Problem) -> Self {
+    pub fn new(problem: &'a BalanceProblem) -> Self {
         let nodes = problem.bands.len();
         let mut placement = Self {
             problem,

@@ -11,7 +11,7 @@ const SLOT_PRICE: f64 = 0.5;
 const RANGE_PRICE: (f64, f64) = (16.0, 0.02);
 
 /// A cluster to even out. Nodes and slots are indexes.
-pub(super) struct Problem {
+pub(super) struct BalanceProblem {
     /// What each slot weighs.
     pub weights: Vec<i64>,
     /// What has to be copied if it moves.
@@ -29,7 +29,7 @@ pub(super) struct Problem {
     pub range_price: f64,
 }
 
-impl Problem {
+impl BalanceProblem {
     /// At least one node must not be `drained`.
     pub fn new(
         weights: &[u64],

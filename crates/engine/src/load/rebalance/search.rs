@@ -2,7 +2,7 @@
 
 use super::bands::Band;
 use super::placement::Placement;
-use super::problem::Problem;
+use super::problem::BalanceProblem;
 use super::{exact, greedy, weightless};
 
 /// How much more may be moved to end well inside the bands. A node that is left on the very edge
@@ -13,7 +13,7 @@ const MARGIN: f64 = 1.055;
 const GREATEST_MARGIN: f64 = 1.07;
 
 /// Each slot's new node.
-pub(super) fn place(problem: &Problem) -> Vec<usize> {
+pub(super) fn place(problem: &BalanceProblem) -> Vec<usize> {
     let mut placement = approximate(problem);
     exact::improve(&mut placement);
     weightless::finish_draining(&mut placement);
@@ -22,7 +22,7 @@ pub(super) fn place(problem: &Problem) -> Vec<usize> {
 }
 
 /// The better of a search that aims at the edges of the bands and one that aims further in.
-pub(super) fn approximate(problem: &Problem) -> Placement<'_> {
+pub(super) fn approximate(problem: &BalanceProblem) -> Placement<'_> {
     let edge = greedy::search(problem, problem.shares.slack);
     let inner = greedy::search(problem, affordable_slack(problem));
     let allowed = edge.data_moved() * GREATEST_MARGIN;
@@ -31,7 +31,7 @@ pub(super) fn approximate(problem: &Problem) -> Placement<'_> {
 
 /// The least distance from the level that the nodes outside their bands can be brought to, within
 /// the margin.
-fn affordable_slack(problem: &Problem) -> f64 {
+fn affordable_slack(problem: &BalanceProblem) -> f64 {
     let start = Placement::new(problem);
     let outliers: Vec<usize> = (0..start.loads.len()).filter(|&n| start.miss_of(n) > 0).collect();
     let to_move = |slack: f64| {

@@ -196,8 +196,13 @@ fn small_plans_are_as_good_as_brute_force() {
             tolerance: [0.05, 0.2][rng.usize(..2)],
         };
         let drained = (0..nodes).map(|node| !case.staying.contains(&node)).collect();
-        let problem =
-            Problem::new(&case.weights, &case.data, case.homes.clone(), drained, case.tolerance);
+        let problem = BalanceProblem::new(
+            &case.weights,
+            &case.data,
+            case.homes.clone(),
+            drained,
+            case.tolerance,
+        );
         let (found, all) = (search::place(&problem), case.every_assignment());
         assert!(all.contains(&found), "seed {seed}");
         match all.iter().filter(|all| case.is_even(all)).map(|all| case.moved(all)).min() {
@@ -233,7 +238,7 @@ fn big_slots_among_small_ones_are_placed_and_then_left_alone() {
         }
         let loads = memory(weights);
         let first = plan(&primaries, &loads, Measure::Memory, 5.0).unwrap();
-        let is_out = |warning: &Warning| matches!(warning, Warning::OutOfTolerance(_));
+        let is_out = |warning: &PlanWarning| matches!(warning, PlanWarning::OutOfTolerance(_));
         assert!(!first.warnings.iter().any(is_out), "seed {seed}: {first:?}");
         let second = plan(&applied(&primaries, &first), &loads, Measure::Memory, 5.0).unwrap();
         assert_eq!(second.moves, [], "seed {seed}");
@@ -262,7 +267,7 @@ fn a_slot_too_heavy_to_place_is_named_and_so_is_the_harm_to_memory() {
     expect_test::expect![[r#"
         Slot 42 alone has 60% of the ops, more than a node's share, and cannot be split.
         These moves make memory less even: the heaviest node goes from 1.00 to 1.46 times its share."#]]
-    .assert_eq(&first.warnings.iter().map(Warning::to_string).collect::<Vec<_>>().join("\n"));
+    .assert_eq(&first.warnings.iter().map(PlanWarning::to_string).collect::<Vec<_>>().join("\n"));
     assert!(first.imbalance_after <= 1.8 + 0.05);
     assert_eq!(
         plan(&applied(&cluster(3, 0), &first), &loads, Measure::Ops, 5.0).unwrap().moves,

@@ -8,7 +8,7 @@ use hashing::Slot;
 
 /// Something to know before a plan is applied.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Warning {
+pub enum PlanWarning {
     /// No slot weighs anything by the measure that was asked for.
     NothingToWeigh(Measure),
     /// A slot is too heavy for any node.
@@ -39,7 +39,7 @@ pub enum Warning {
     FewPrimaries(usize),
 }
 
-impl fmt::Display for Warning {
+impl fmt::Display for PlanWarning {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
             Self::NothingToWeigh(measure) => write!(

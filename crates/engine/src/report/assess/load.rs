@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::sources::Sources;
 use crate::load::rebalance::{self, DEFAULT_TOLERANCE, Primary, ranges_text};
 use crate::load::{Measure, RecentLoad};
-use crate::report::model::{Amounts, Load, Move, Moves, Node, Split};
-use crate::survey::{Cluster, Loads, NodeLoad, UNEVEN, listed};
+use crate::report::model::{Amounts, LoadReport, Moves, ReportedMove, ReportedNode, Split};
+use crate::survey::{ClusterSurvey, Loads, NodeLoad, UNEVEN, listed};
 use crate::text::{bytes, counted, percent};
 
 /// The recent commands are shown if they change some node's part by this much of a fair share.
@@ -36,11 +36,11 @@ pub(super) fn recent<'a>(sources: &Sources<'a>) -> Option<&'a RecentLoad> {
 }
 
 /// The section.
-pub(super) fn assess(sources: &Sources) -> Load {
+pub(super) fn assess(sources: &Sources) -> LoadReport {
     let Sources { survey, loads, .. } = sources;
     let total =
         Amounts { memory: survey.totals.memory, commands: loads.total(Measure::Ops), recent: 0 };
-    let mut load = Load {
+    let mut load = LoadReport {
         summary: summary(sources),
         total,
         splits: Vec::new(),
@@ -63,7 +63,7 @@ pub(super) fn assess(sources: &Sources) -> Load {
     load
 }
 
-fn add_splits(load: &mut Load, sources: &Sources) {
+fn add_splits(load: &mut LoadReport, sources: &Sources) {
     load.splits.extend(sources.cluster.map(|cluster| real_nodes(cluster, &sources.loads)));
     if is_whole(sources)
         && sources.cluster.is_none_or(|cluster| cluster.nodes.len() != sources.nodes)
@@ -126,7 +126,7 @@ fn add_splits(load: &mut Load, sources: &Sources) {
 /// Whether every slot was weighed, so that a plan can be made. A primary that was replaced may linger
 /// without slots.
 fn is_whole(sources: &Sources) -> bool {
-    sources.cluster.is_none_or(Cluster::weighs_every_slot)
+    sources.cluster.is_none_or(ClusterSurvey::weighs_every_slot)
 }
 
 fn summary(sources: &Sources) -> String {
@@ -153,8 +153,8 @@ fn weigh(loads: &Loads, measure: Measure, slots: &[Range<usize>]) -> u64 {
 
 /// A node's commands are those of the slots that it has now, wherever they were counted. So a move
 /// shows at once.
-fn real_nodes(cluster: &Cluster, loads: &Loads) -> Split {
-    let node = |node: &NodeLoad| Node {
+fn real_nodes(cluster: &ClusterSurvey, loads: &Loads) -> Split {
+    let node = |node: &NodeLoad| ReportedNode {
         name: node.address.clone(),
         slots: node.slots.clone(),
         keys: node.weight.keys,
@@ -183,7 +183,7 @@ fn even_split(sources: &Sources) -> Split {
             commands: sum(&suggestion.ops),
             recent: 0,
         };
-        Node {
+        ReportedNode {
             name: format!("{}-{}", slots.start, slots.end - 1),
             keys: weigh(Measure::Keys),
             now: Amounts {
@@ -201,8 +201,8 @@ fn even_split(sources: &Sources) -> Split {
 
 /// Gives each node its `recent` commands if they fall otherwise than all commands do, and says whether
 /// they do.
-fn add_recent(load: &mut Load, recent: &RecentLoad) -> bool {
-    let of = |node: &Node| {
+fn add_recent(load: &mut LoadReport, recent: &RecentLoad) -> bool {
+    let of = |node: &ReportedNode| {
         node.slots.iter().flat_map(|range| &recent.by_slot[range.clone()]).sum::<u64>()
     };
     let total: u64 = recent.by_slot.iter().sum();
@@ -278,7 +278,7 @@ fn ranges(split: &Split, aspect: &Aspect) -> Remedy {
 
 /// The remedy for real nodes, unless their slots do not add up to a cluster.
 fn moves(split: &Split, aspect: &Aspect) -> Option<Remedy> {
-    let primary = |node: &Node| Primary { slots: node.slots.clone(), is_drained: false };
+    let primary = |node: &ReportedNode| Primary { slots: node.slots.clone(), is_drained: false };
     let primaries: Vec<Primary> = split.nodes.iter().map(primary).collect();
     let plan =
         rebalance::plan(&primaries, &aspect.loads.by_slot(), aspect.measure, DEFAULT_TOLERANCE)
@@ -298,14 +298,14 @@ fn moves(split: &Split, aspect: &Aspect) -> Option<Remedy> {
             format!(" {command} leaves {after:.1}, since a slot cannot be split."),
         ),
     };
-    let named = |step: rebalance::Move| Move {
+    let named = |step: rebalance::Move| ReportedMove {
         slots: ranges_text(step.slots.into_iter()),
         from: split.nodes[step.from].name.clone(),
         to: split.nodes[step.to].name.clone(),
         keys: step.keys.unwrap_or(0),
         memory: step.memory.unwrap_or(0),
     };
-    let moves: Vec<Move> = plan.moves.into_iter().map(named).collect();
+    let moves: Vec<ReportedMove> = plan.moves.into_iter().map(named).collect();
     Some(Remedy {
         clause,
         sentence,

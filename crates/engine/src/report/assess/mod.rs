@@ -12,8 +12,8 @@ mod stranded;
 mod traffic;
 mod verdict;
 
+use super::input::ReportInput;
 use super::model::Assessment;
-use super::observations::Observations;
 use crate::scheme::{Budget, Goal, heavy_patterns};
 use crate::survey::{Loads, Survey, Watch};
 use crate::verdict::Cause;
@@ -22,7 +22,7 @@ use sources::Sources;
 /// The assessment for a cluster of `nodes`: by default those that were surveyed, or else three.
 /// `complete` and `budget` are for the choice of names.
 pub fn assess(
-    seen: &Observations,
+    seen: &ReportInput,
     survey: &Survey,
     nodes: Option<usize>,
     complete: bool,

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::sources::Sources;
-use crate::owners::{Kind, Stored};
-use crate::report::model::{Naming, Note, Renaming, RuleGroup};
+use crate::owners::{OwnerKind, Stored};
+use crate::report::model::{Naming, Note, ReportedRule, RuleGroup};
 use crate::scheme::{Goal, SuggestedRule, Suggestion};
 use crate::text::{counted, grouped};
 
@@ -13,7 +13,7 @@ const ON_OWNERS: &str = "redis-slot check and test take --owner library=PREFIX,P
 /// The section.
 pub(super) fn assess(sources: &Sources) -> Naming {
     let suggestion = &sources.suggestion;
-    let renaming = |suggested: &SuggestedRule| Renaming {
+    let renaming = |suggested: &SuggestedRule| ReportedRule {
         from: suggested.rule.from.to_string(),
         to: suggested.rule.to.to_string(),
         keys: suggested.keys.unwrap_or(0),
@@ -74,11 +74,12 @@ fn steps(sources: &Sources) -> Vec<String> {
     );
     let rules = || sources.suggestion.rules.iter().filter(|it| it.rule.from != it.rule.to);
     let moved = || rules().filter(|rule| rule.stored == Stored::Rename);
-    let change = match [Kind::App, Kind::Library].map(|kind| rules().any(|it| it.owner == kind)) {
-        [true, true] => "Change the code and the libraries' options.",
-        [false, true] => "Set the library's option.",
-        _ => "Change the code.",
-    };
+    let change =
+        match [OwnerKind::App, OwnerKind::Library].map(|kind| rules().any(|it| it.owner == kind)) {
+            [true, true] => "Change the code and the libraries' options.",
+            [false, true] => "Set the library's option.",
+            _ => "Change the code.",
+        };
     let has_others = moved().count() < rules().count();
     let which = if has_others { "After that, the other stored keys" } else { "Stored keys" };
     let keys = match moved().filter_map(|rule| rule.keys).sum() {

@@ -2,7 +2,7 @@
 
 use super::sources::Sources;
 use crate::findings::Hot;
-use crate::report::model::Table;
+use crate::report::model::RankingTable;
 use crate::scheme::PatternLoad;
 use crate::survey::{BigKey, Measure, Tag};
 use crate::text::{SHOWN_CHARS, bytes, escape, grouped, percent, quote};
@@ -11,7 +11,7 @@ use hashing::Slot;
 const MOST_ROWS: usize = 10;
 
 /// The tables that have any rows.
-pub(super) fn tables(sources: &Sources) -> Vec<Table> {
+pub(super) fn tables(sources: &Sources) -> Vec<RankingTable> {
     let Sources { survey, heat, .. } = sources;
     let (memory, commands) = (survey.totals.memory, sources.counts.operations);
     let place = if sources.cluster.is_some() { "Node" } else { "Slot" };
@@ -84,6 +84,6 @@ fn table(
     title: &'static str,
     columns: &[&'static str],
     rows: impl Iterator<Item = Vec<String>>,
-) -> Table {
-    Table { title, columns: columns.to_vec(), rows: rows.take(MOST_ROWS).collect() }
+) -> RankingTable {
+    RankingTable { title, columns: columns.to_vec(), rows: rows.take(MOST_ROWS).collect() }
 }

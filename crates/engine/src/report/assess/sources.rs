@@ -1,16 +1,16 @@
 //! What every section of an assessment reads.
 
 use crate::findings::Heat;
-use crate::report::observations::Observations;
+use crate::report::input::ReportInput;
 use crate::scheme::{PatternLoad, Suggestion};
-use crate::survey::{Cluster, Counts, Coverage, Loads, Survey};
+use crate::survey::{ClusterSurvey, Counts, Coverage, Loads, Survey};
 use hashing::Slot;
 
 /// All that an assessment is made from. After SLOT.SURVEY CLUSTER, the figures are all the nodes'.
 pub(super) struct Sources<'a> {
-    pub seen: &'a Observations,
+    pub seen: &'a ReportInput,
     pub survey: &'a Survey,
-    pub cluster: Option<&'a Cluster>,
+    pub cluster: Option<&'a ClusterSurvey>,
     pub counts: Counts,
     pub loads: Loads<'a>,
     pub heat: &'a Heat,

@@ -4,8 +4,8 @@ use super::naming;
 use super::sources::Sources;
 use crate::findings;
 use crate::keys::Pattern;
-use crate::report::model::{Problem, Traffic};
-use crate::report::observations::KnownLine;
+use crate::report::input::KnownLine;
+use crate::report::model::{ReportedFinding, TrafficReport};
 use crate::rules::Rule;
 use crate::scheme::{Manual, Suggestion};
 use crate::survey;
@@ -13,19 +13,19 @@ use crate::text::{SHOWN_CHARS, counted, escape, grouped, quote, quote_whole};
 use crate::traffic::Identity;
 
 /// All of them: every node's after a survey of the cluster, and else this server's.
-pub(super) fn assess(sources: &Sources) -> Traffic {
+pub(super) fn assess(sources: &Sources) -> TrafficReport {
     if let Some(cluster) = sources.cluster {
         // Only a node's own log is enough to choose names by, so each kind has its node's advice.
-        let listed = |finding| Problem { own_advice: String::new(), ..of_node(finding) };
-        return Traffic {
+        let listed = |finding| ReportedFinding { own_advice: String::new(), ..of_node(finding) };
+        return TrafficReport {
             manual: cluster.traffic.violations.iter().map(of_node).collect(),
             violations: cluster.traffic.violations.iter().map(listed).collect(),
             warnings: cluster.traffic.warnings.iter().map(of_node).collect(),
-            ..Traffic::default()
+            ..TrafficReport::default()
         };
     }
     let suggestion = &sources.suggestion;
-    let violation = |finding| Problem {
+    let violation = |finding| ReportedFinding {
         own_advice: suggestion.new_names_of(finding).unwrap_or_default(),
         ..of_finding(finding, suggestion)
     };
@@ -36,7 +36,7 @@ pub(super) fn assess(sources: &Sources) -> Traffic {
     for text in manual.iter().flat_map(|manual| &manual.on_clients) {
         on_clients.extend((!on_clients.contains(text)).then(|| text.clone()));
     }
-    Traffic {
+    TrafficReport {
         manual: manual.into_iter().map(|manual| of_manual(manual, suggestion)).collect(),
         on_clients,
         naming: naming::assess(sources),
@@ -52,7 +52,7 @@ fn quoted(patterns: &[Pattern]) -> Vec<String> {
     patterns.iter().map(Pattern::to_string).collect()
 }
 
-fn of_manual(manual: &Manual, suggestion: &Suggestion) -> Problem {
+fn of_manual(manual: &Manual, suggestion: &Suggestion) -> ReportedFinding {
     let library = manual.library.and_then(|owner| suggestion.owners[owner].library.as_ref());
     let rule = manual.kind.rule.name();
     let title =
@@ -63,18 +63,18 @@ fn of_manual(manual: &Manual, suggestion: &Suggestion) -> Problem {
         let parts = [&manual.change].into_iter().chain(how).chain(clients).chain(&manual.price);
         parts.filter(|part| !part.is_empty()).map(String::as_str).collect::<Vec<_>>().join(" ")
     };
-    Problem {
+    ReportedFinding {
         rule: rule.to_owned(),
         title: if manual.known == manual.count { format!("{title} (known)") } else { title },
         patterns: quoted(&manual.patterns),
         count: manual.count,
         advice: sentences(&manual.on_clients),
         own_advice: sentences(&[]),
-        ..Problem::default()
+        ..ReportedFinding::default()
     }
 }
 
-fn of_finding(finding: &findings::Finding, suggestion: &Suggestion) -> Problem {
+fn of_finding(finding: &findings::Finding, suggestion: &Suggestion) -> ReportedFinding {
     let example = finding.example();
     let sender = |(sender, count): (&Identity, u64)| {
         let library = sender.library_text().map(|library| format!(" with {library}"));
@@ -88,7 +88,7 @@ fn of_finding(finding: &findings::Finding, suggestion: &Suggestion) -> Problem {
         ("Senders", (!senders.is_empty()).then(|| senders.join(", "))),
     ];
     let advice = suggestion.advice_on(finding).text;
-    Problem {
+    ReportedFinding {
         rule: finding.kind.rule.name().to_owned(),
         title: finding.kind.title(),
         patterns: quoted(&finding.patterns),
@@ -100,12 +100,12 @@ fn of_finding(finding: &findings::Finding, suggestion: &Suggestion) -> Problem {
     }
 }
 
-fn of_node(finding: &survey::NodeFinding) -> Problem {
+fn of_node(finding: &survey::NodeFinding) -> ReportedFinding {
     let others = match finding.nodes.saturating_sub(1) {
         0 => String::new(),
         count => format!(" and {}", counted(count, "more node")),
     };
-    Problem {
+    ReportedFinding {
         rule: finding.rule.clone(),
         title: finding.title.clone(),
         patterns: finding.patterns.iter().map(|pattern| quote_whole(pattern)).collect(),
@@ -117,15 +117,15 @@ fn of_node(finding: &survey::NodeFinding) -> Problem {
     }
 }
 
-fn of_line(line: &KnownLine) -> Problem {
+fn of_line(line: &KnownLine) -> ReportedFinding {
     let rule = line.rule.map_or("any rule", Rule::name);
     let command =
         line.command.as_ref().map(|name| escape(name.to_uppercase().as_bytes(), SHOWN_CHARS));
-    Problem {
+    ReportedFinding {
         rule: rule.to_owned(),
         title: format!("{rule}: {}", command.as_deref().unwrap_or("any command")),
         patterns: quoted(&line.patterns),
         count: line.count,
-        ..Problem::default()
+        ..ReportedFinding::default()
     }
 }

@@ -2,7 +2,7 @@
 
 use super::sources::Sources;
 use super::{client, databases};
-use crate::report::model::Load;
+use crate::report::model::LoadReport;
 use crate::rules::{Rule, Target};
 use crate::text::{bytes, counted, grouped};
 use crate::verdict::{Cause, Verdict};
@@ -12,7 +12,7 @@ use crate::verdict::{Cause, Verdict};
 pub(super) fn decide(
     sources: &Sources,
     causes: &[Cause],
-    load: &Load,
+    load: &LoadReport,
     stranded_keys: u64,
 ) -> (Verdict, String) {
     let (counts, target) = (sources.counts, destination(sources));

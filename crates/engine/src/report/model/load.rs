@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 /// How the data and the commands spread.
-pub struct Load {
+pub struct LoadReport {
     /// What there is in all, as in `1.7 MB in 5,000 keys, and 90 commands`.
     pub summary: String,
     /// What there is in all.
@@ -31,11 +31,11 @@ pub struct Split {
     /// Whether its nodes exist.
     pub is_real: bool,
     /// The nodes.
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<ReportedNode>,
 }
 
 /// A node, real or planned.
-pub struct Node {
+pub struct ReportedNode {
     /// Its address if it is real, and else its range of slots.
     pub name: String,
     /// Its slots.
@@ -64,11 +64,11 @@ pub struct Moves {
     /// The command that gives them.
     pub command: String,
     /// The moves.
-    pub moves: Vec<Move>,
+    pub moves: Vec<ReportedMove>,
 }
 
 /// The slots that would go from one node to another.
-pub struct Move {
+pub struct ReportedMove {
     /// Their ranges, or the first few.
     pub slots: String,
     /// The address of the node that has them.

@@ -6,7 +6,7 @@
 mod load;
 
 use crate::verdict::{Cause, Verdict};
-pub use load::{Amounts, Load, Move, Moves, Node, Split};
+pub use load::{Amounts, LoadReport, Moves, ReportedMove, ReportedNode, Split};
 
 /// What is known about moving to a cluster.
 pub struct Assessment {
@@ -21,7 +21,7 @@ pub struct Assessment {
     /// When it was made, in Unix seconds.
     pub time: u64,
     /// The requests that a cluster would refuse or answer differently.
-    pub traffic: Traffic,
+    pub traffic: TrafficReport,
     /// The stored keys that a cluster has no place for.
     pub misplaced: Vec<Note>,
     /// The stored keys that the traffic looks for under other names.
@@ -29,18 +29,18 @@ pub struct Assessment {
     /// The keys and tags that are too heavy.
     pub spots: Vec<Note>,
     /// What each node would have.
-    pub load: Load,
+    pub load: LoadReport,
     /// The heaviest patterns, tags and keys.
-    pub rankings: Vec<Table>,
+    pub rankings: Vec<RankingTable>,
     /// What was not checked. Any of it keeps the verdict from READY.
     pub doubts: Vec<Note>,
 }
 
 /// The findings in the traffic. Each list has the most frequent first.
 #[derive(Default)]
-pub struct Traffic {
+pub struct TrafficReport {
     /// The violations that new names do not fix.
-    pub manual: Vec<Problem>,
+    pub manual: Vec<ReportedFinding>,
     /// What the clients make of those, each sentence once.
     pub on_clients: Vec<String>,
     /// The new names.
@@ -50,14 +50,14 @@ pub struct Traffic {
     /// Whether most of the advice hangs on one assumed owner, so that this is to be read first.
     pub hangs_on_an_owner: bool,
     /// Every kind of violation.
-    pub violations: Vec<Problem>,
+    pub violations: Vec<ReportedFinding>,
     /// Every kind of warning.
-    pub warnings: Vec<Problem>,
+    pub warnings: Vec<ReportedFinding>,
     /// The lines of the baseline that have covered something.
-    pub known: Vec<Problem>,
+    pub known: Vec<ReportedFinding>,
 }
 
-impl Traffic {
+impl TrafficReport {
     /// The assumptions to give before the advice, and those to give after it. One list is empty.
     pub fn assumptions_by_place(&self) -> (&[Note], &[Note]) {
         self.assumptions.split_at(if self.hangs_on_an_owner { self.assumptions.len() } else { 0 })
@@ -66,7 +66,7 @@ impl Traffic {
 
 /// One kind of request that a cluster would refuse or answer differently.
 #[derive(Default)]
-pub struct Problem {
+pub struct ReportedFinding {
     /// The rule's name.
     pub rule: String,
     /// The rule, the command and what it ran inside of.
@@ -85,7 +85,7 @@ pub struct Problem {
     pub details: Vec<(&'static str, String)>,
 }
 
-impl Problem {
+impl ReportedFinding {
     /// The title and the patterns, which stay the same from run to run.
     pub fn name(&self) -> String {
         match self.patterns.is_empty() {
@@ -126,7 +126,7 @@ pub struct Naming {
 /// Naming rules that have one reason.
 pub struct RuleGroup {
     /// The rules.
-    pub rules: Vec<Renaming>,
+    pub rules: Vec<ReportedRule>,
     /// Why.
     pub reason: String,
     /// How to carry them out, if they are a library's.
@@ -134,7 +134,7 @@ pub struct RuleGroup {
 }
 
 /// One naming rule.
-pub struct Renaming {
+pub struct ReportedRule {
     /// The old names, in quotes.
     pub from: String,
     /// The new names, in quotes.
@@ -178,7 +178,7 @@ impl Note {
 }
 
 /// Figures about names.
-pub struct Table {
+pub struct RankingTable {
     /// What it ranks.
     pub title: &'static str,
     /// The headings. The first is of the names, and the others are of figures.

@@ -10,7 +10,7 @@ use std::collections::HashSet;
 use super::load::doctor_parts;
 use super::page::Page;
 use super::titles;
-use crate::report::model::{Assessment, Load, Naming, Note, Problem, RuleGroup};
+use crate::report::model::{Assessment, LoadReport, Naming, Note, ReportedFinding, RuleGroup};
 use crate::text::grouped;
 
 const MOST_LINES: usize = 50;
@@ -84,7 +84,7 @@ fn lines(write: impl FnOnce(&mut Page)) -> Vec<String> {
 
 /// The first sentence of `advice`, and those others that no `earlier` finding has. A finding is
 /// shown only if the earlier ones of its rule are, so the reader has just seen the rest.
-fn unsaid(advice: &str, earlier: &[Problem]) -> String {
+fn unsaid(advice: &str, earlier: &[ReportedFinding]) -> String {
     let is_said = |sentence: &str| earlier.iter().any(|other| other.advice.contains(sentence));
     let sentences = advice.split_inclusive(". ").enumerate();
     let new = sentences.filter(|&(index, sentence)| {
@@ -109,7 +109,7 @@ impl<'a> Section<'a> {
         }
     }
 
-    fn of_findings(title: &str, findings: &'a [Problem]) -> Self {
+    fn of_findings(title: &str, findings: &'a [ReportedFinding]) -> Self {
         let item = |at: usize| {
             let finding = &findings[at];
             let place =
@@ -179,7 +179,7 @@ impl<'a> Section<'a> {
         Self::new(titles::REHEARSAL, vec!["rehearsal"; naming.rehearsal.len().min(1)], item)
     }
 
-    fn of_load(load: &Load) -> Self {
+    fn of_load(load: &LoadReport) -> Self {
         let parts = doctor_parts(load, COLUMNS);
         let item = |at: usize| Item { lines: parts[at].lines.clone(), ..Item::default() };
         let title = format!("Load: {}", load.summary);

@@ -11,7 +11,7 @@ use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesText, Event};
 
 use super::{doctor, time};
-use crate::report::model::{Assessment, Note, Problem};
+use crate::report::model::{Assessment, Note, ReportedFinding};
 use crate::text::counted;
 use crate::verdict::Gate;
 
@@ -27,7 +27,7 @@ struct Case {
 }
 
 impl Case {
-    fn of_finding(finding: &Problem, fails: bool) -> Self {
+    fn of_finding(finding: &ReportedFinding, fails: bool) -> Self {
         let seen = format!("Seen {}.", counted(finding.count, "time"));
         let message = match fails {
             true => format!("{seen} {}", finding.advice),
@@ -57,7 +57,7 @@ struct Suite {
 /// The report.
 pub fn junit(assessment: &Assessment) -> String {
     let Assessment { traffic, load, .. } = assessment;
-    let findings = |findings: &[Problem], fails| -> Vec<Case> {
+    let findings = |findings: &[ReportedFinding], fails| -> Vec<Case> {
         findings.iter().map(|finding| Case::of_finding(finding, fails)).collect()
     };
     let notes = |notes: &[Note]| -> Vec<Case> { notes.iter().map(Case::of_note).collect() };

@@ -1,7 +1,7 @@
 //! The load section, for the doctor's screen and for the text report.
 
 use super::page::{Page, padded};
-use crate::report::model::{Amounts, Load, Move, Moves, Node, Split};
+use crate::report::model::{Amounts, LoadReport, Moves, ReportedMove, ReportedNode, Split};
 use crate::text::{bytes, counted, grouped, percent, width};
 
 /// How many nodes and moves the doctor shows.
@@ -9,7 +9,7 @@ const MOST_NODES: usize = 6;
 const MOST_MOVES: usize = 3;
 
 /// Some lines of the doctor's screen, which are shown together or not at all.
-pub struct Part {
+pub struct ScreenPart {
     /// What to call it if it is left out.
     pub class: &'static str,
     /// Whether it is among the first to go.
@@ -18,19 +18,22 @@ pub struct Part {
 }
 
 /// The doctor's section, in order. A plan's chart says less than its remarks, and so is minor.
-pub fn doctor_parts(load: &Load, columns: usize) -> Vec<Part> {
-    let chart = |split: &Split| Part {
+pub fn doctor_parts(load: &LoadReport, columns: usize) -> Vec<ScreenPart> {
+    let chart = |split: &Split| ScreenPart {
         class: "load per node",
         is_minor: !split.is_real,
         lines: bars(split, load.total, columns),
     };
-    let remark = |text: &String| Part {
+    let remark = |text: &String| ScreenPart {
         class: "remarks on the load",
         is_minor: false,
         lines: paragraph(text, columns),
     };
-    let moves =
-        |moves: &Moves| Part { class: "moves", is_minor: true, lines: first_moves(moves, columns) };
+    let moves = |moves: &Moves| ScreenPart {
+        class: "moves",
+        is_minor: true,
+        lines: first_moves(moves, columns),
+    };
     let remarks = load.remarks.iter().map(remark);
     load.splits.iter().map(chart).chain(remarks).chain(load.moves.first().map(moves)).collect()
 }
@@ -44,7 +47,7 @@ fn paragraph(text: &str, columns: usize) -> Vec<String> {
 fn first_moves(Moves { command, moves }: &Moves, columns: usize) -> Vec<String> {
     let mut page = Page::new(columns);
     page.paragraph("  ", &format!("{command} would move:"));
-    for Move { slots, from, to, memory, .. } in moves.iter().take(MOST_MOVES) {
+    for ReportedMove { slots, from, to, memory, .. } in moves.iter().take(MOST_MOVES) {
         page.paragraph("    ", &format!("{from} -> {to}: {slots} ({})", bytes(*memory)));
     }
     if let more @ 1.. = moves.len().saturating_sub(MOST_MOVES) {
@@ -55,7 +58,7 @@ fn first_moves(Moves { command, moves }: &Moves, columns: usize) -> Vec<String> 
 
 /// The text report's table of the nodes, headings first.
 pub fn node_rows(split: &Split, total: Amounts) -> Vec<Vec<String>> {
-    let row = |node: &Node| {
+    let row = |node: &ReportedNode| {
         let mut cells = vec![node.name.clone()];
         if total.memory > 0 {
             cells.extend([grouped(node.keys), bytes(node.now.memory)]);
@@ -83,8 +86,8 @@ pub fn node_rows(split: &Split, total: Amounts) -> Vec<Vec<String>> {
 }
 
 /// A table of `moves`, headings first.
-pub fn move_rows(moves: &[Move]) -> Vec<Vec<String>> {
-    let row = |step: &Move| {
+pub fn move_rows(moves: &[ReportedMove]) -> Vec<Vec<String>> {
+    let row = |step: &ReportedMove| {
         vec![
             step.from.clone(),
             step.to.clone(),
@@ -106,9 +109,10 @@ fn bars(split: &Split, total: Amounts, columns: usize) -> Vec<String> {
         ("Recent", |load| load.recent),
     ];
     let measures: Vec<Measure> = measures.into_iter().filter(|(_, of)| of(total) > 0).collect();
-    let share = |node: &Node, (_, of): &Measure| of(node.now) as f64 / of(total) as f64;
-    let weight = |node: &Node| measures.iter().map(|it| share(node, it)).fold(0.0, f64::max);
-    let mut nodes: Vec<&Node> = split.nodes.iter().collect();
+    let share = |node: &ReportedNode, (_, of): &Measure| of(node.now) as f64 / of(total) as f64;
+    let weight =
+        |node: &ReportedNode| measures.iter().map(|it| share(node, it)).fold(0.0, f64::max);
+    let mut nodes: Vec<&ReportedNode> = split.nodes.iter().collect();
     if nodes.len() > MOST_NODES {
         nodes.sort_by(|one, other| weight(other).total_cmp(&weight(one)));
         nodes.truncate(MOST_NODES);
@@ -122,7 +126,7 @@ fn bars(split: &Split, total: Amounts, columns: usize) -> Vec<String> {
         let cells: String = cells.iter().map(|text| padded(text, cell)).collect();
         format!("  {name:>names$} {cells}").trim_end().to_owned()
     };
-    let bar = |node: &Node, measure: &Measure| {
+    let bar = |node: &ReportedNode, measure: &Measure| {
         let length = share(node, measure) / longest * cell.saturating_sub(7) as f64;
         let figure = percent(measure.1(node.now), measure.1(total));
         format!("{figure:>4} {}", "#".repeat(length.round() as usize))

@@ -3,7 +3,7 @@
 use super::load::{move_rows, node_rows};
 use super::page::{Page, padded};
 use super::{time, titles};
-use crate::report::model::{Assessment, Load, Naming, Note, Problem, Table};
+use crate::report::model::{Assessment, LoadReport, Naming, Note, RankingTable, ReportedFinding};
 use crate::text::{counted, grouped, width};
 
 const COLUMNS: usize = 80;
@@ -44,7 +44,7 @@ fn section(page: &mut Page, title: &str) {
     page.lines.push("-".repeat(width(title).min(COLUMNS)));
 }
 
-fn findings(page: &mut Page, title: &str, findings: &[Problem]) {
+fn findings(page: &mut Page, title: &str, findings: &[ReportedFinding]) {
     for (at, finding) in findings.iter().enumerate() {
         match at {
             0 => section(page, title),
@@ -98,7 +98,7 @@ fn notes(page: &mut Page, title: &str, notes: &[Note]) {
     }
 }
 
-fn load(page: &mut Page, load: &Load) {
+fn load(page: &mut Page, load: &LoadReport) {
     if load.splits.is_empty() && load.remarks.is_empty() {
         return;
     }
@@ -119,7 +119,7 @@ fn load(page: &mut Page, load: &Load) {
 }
 
 /// Names come last, where a long one disturbs no other row.
-fn ranking(page: &mut Page, ranking: &Table) {
+fn ranking(page: &mut Page, ranking: &RankingTable) {
     section(page, ranking.title);
     let headings = ranking.columns.iter().map(|&column| column.to_owned()).collect();
     let mut rows: Vec<Vec<String>> = [headings].into_iter().chain(ranking.rows.clone()).collect();

@@ -9,8 +9,8 @@ use crate::rules::{
     Advice, Dialect, Nesting, Role, Rule, advise, arrow, client_advice, without_one_slot,
 };
 use crate::scheme::naming::Scheme;
-use crate::scheme::outcome::{Outcome, share_tag};
-use crate::scheme::solver::Load;
+use crate::scheme::outcome::{CaseOutcome, share_tag};
+use crate::scheme::solver::LoadShare;
 use crate::text::{SHOWN_CHARS, escape, quote};
 use crate::traffic::Form;
 use hashing::{BraceNote, colocating_tag, hash_tag, slot_of, with_tag};
@@ -20,7 +20,7 @@ pub struct Unfixed<'a> {
     pub entry: &'a Entry,
     /// The commonest of its cases that are not fixed.
     pub case: &'a Case,
-    pub outcome: Outcome,
+    pub outcome: CaseOutcome,
     /// The keys of that case.
     pub keys: &'a [Name<'a>],
     /// What a script has among its keys, though it is none.
@@ -109,10 +109,10 @@ pub fn for_rule_in_library(entry: &Entry, dialect: &Dialect) -> String {
 /// Why the rules leave some requests of a library, unless its catalogue entry says all.
 pub fn for_library(left: &Unfixed, is_in_catalogue: bool) -> &'static str {
     match left.outcome {
-        Outcome::FixedWithChange => {
+        CaseOutcome::FixedWithChange => {
             "The new names give each of these script calls one slot. They still count here, because their KEYS is wrong, which only the library can put right."
         }
-        Outcome::Unsure => "The new names may fix these, but they were read only in part.",
+        CaseOutcome::Unsure => "The new names may fix these, but they were read only in part.",
         _ if is_in_catalogue => "",
         _ => {
             "These requests are a library's, and no tag on its prefix fixes them. Upgrade or patch it, or keep it on a standalone server."
@@ -141,7 +141,7 @@ pub fn for_own_code(left: &Unfixed, scheme: &Scheme, has_fixed_name: bool) -> St
         arguments.iter().partition(|name| name.bytes.is_empty());
     let is_together = share_tag(keys.iter().map(|key| scheme.name(key.bytes)));
     let needs_more = !is_together || (arguments.is_empty() && !case.declares_nothing());
-    let rules = (outcome == Outcome::FixedWithChange).then(|| rules_of(case, scheme));
+    let rules = (outcome == CaseOutcome::FixedWithChange).then(|| rules_of(case, scheme));
     sentences([
         (!empty.is_empty()).then(|| {
             "Optional keys go in ARGV: an empty string in KEYS is a key in slot 0. Take it out, and lower numkeys.".to_owned()
@@ -155,7 +155,7 @@ pub fn for_own_code(left: &Unfixed, scheme: &Scheme, has_fixed_name: bool) -> St
         rules.map(|rules| format!("Then rename {rules}. It takes both steps.")),
         needs_more.then(|| misleading_braces(case)).flatten(),
         needs_more.then(|| take_apart(left, scheme)),
-        (outcome == Outcome::Unsure).then(|| {
+        (outcome == CaseOutcome::Unsure).then(|| {
             "The new names would do if they gave all its keys one tag, but it was read only in part.".to_owned()
         }),
         has_fixed_name.then(|| "No rule may touch the names that you said are fixed.".to_owned()),
@@ -239,7 +239,7 @@ fn take_apart(left: &Unfixed, scheme: &Scheme) -> String {
 }
 
 /// What it would cost to make no change by hand.
-pub fn price(load: Load, were_weighed: bool) -> String {
+pub fn price(load: LoadShare, were_weighed: bool) -> String {
     format!("One tag instead would put {} on one node.", shares(load, were_weighed))
 }
 

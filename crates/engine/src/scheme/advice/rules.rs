@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::words::{list, sentences, shares};
-use crate::owners::{Kind, Owner, Stored};
+use crate::owners::{Owner, OwnerKind, Stored};
 use crate::scheme::naming::{MOST_RULES, NamingRule};
 use crate::scheme::outcome::Effect;
-use crate::scheme::solver::{Fault, Load, Pin, Repair, Why, Withheld};
+use crate::scheme::solver::{Fault, LoadShare, Pin, Repair, Why, Withheld};
 use crate::text::{counted, grouped, quote_whole};
 
 /// A repair that rests on fewer requests than this says so.
@@ -106,7 +106,7 @@ pub fn reason(repair: &Repair, owners: &[Owner], were_weighed: bool, unread: u64
 pub fn library_reason(
     name: Option<&str>,
     effect: Effect,
-    load: Load,
+    load: LoadShare,
     were_weighed: bool,
 ) -> String {
     let (fixes, load) = (does(effect, true), shares(load, were_weighed));
@@ -123,7 +123,7 @@ pub fn how(rule: &NamingRule, owner: &Owner) -> String {
     match (&owner.library, owner.kind) {
         _ if rule.from == rule.to => "Nothing changes.".to_owned(),
         (Some(library), _) => library.how.clone(),
-        (None, Kind::Library) => {
+        (None, OwnerKind::Library) => {
             let (old, new) = (rule.from.prefix(), rule.to.prefix());
             let change = match new.strip_suffix(old) {
                 Some(added) => format!("put {} before all its keys", quote_whole(added)),

@@ -1,6 +1,6 @@
 //! Pieces of sentences.
 
-use crate::scheme::solver::Load;
+use crate::scheme::solver::LoadShare;
 use crate::text::percent;
 
 /// How many names or rules a sentence lists.
@@ -32,7 +32,7 @@ pub fn list(items: impl Iterator<Item = String>) -> String {
 }
 
 /// `12% of the commands`, with `and 3% of the memory` if the stored keys `were_weighed`.
-pub fn shares(load: Load, were_weighed: bool) -> String {
+pub fn shares(load: LoadShare, were_weighed: bool) -> String {
     let share = |part: f64| percent((part.min(1.0) * 1e6).round() as u64, 1_000_000);
     let traffic = format!("{} of the commands", share(load.traffic()));
     if were_weighed {

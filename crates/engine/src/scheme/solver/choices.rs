@@ -2,8 +2,8 @@
 
 use std::cmp::Reverse;
 
-use super::workload::{Demand, Freedom, Sample, Workload};
-use crate::keys::Value;
+use super::workload::{Demand, Freedom, RequestSample, Workload};
+use crate::keys::IdValue;
 
 /// How many choices of one sample are looked at. There are several only where ids coincide.
 const MOST_CHOICES: usize = 8;
@@ -32,14 +32,18 @@ pub fn tagged_today(workload: &Workload) -> Tagged {
 }
 
 /// The ids that have `value` in all the keys that `sample` has of `family`.
-pub fn holders(sample: &Sample, family: usize, value: Value) -> impl Iterator<Item = usize> {
+pub fn holders(
+    sample: &RequestSample,
+    family: usize,
+    value: IdValue,
+) -> impl Iterator<Item = usize> {
     let keys = sample.keys.iter().filter(move |key| key.family == family);
     let count = keys.clone().next().map_or(0, |key| key.values.len());
     (0..count).filter(move |&id| keys.clone().all(|key| key.values[id] == value))
 }
 
 /// Whether all keys of `sample` have one value in the ids that `tag` gives for their families.
-pub fn unites(sample: &Sample, tag: impl Fn(usize) -> Option<usize>) -> bool {
+pub fn unites(sample: &RequestSample, tag: impl Fn(usize) -> Option<usize>) -> bool {
     let mut values = sample.keys.iter().map(|key| key.values.get(tag(key.family)?));
     values.next().flatten().is_some_and(|first| values.all(|value| value == Some(first)))
 }

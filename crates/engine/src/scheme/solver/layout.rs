@@ -6,16 +6,16 @@ use crate::keys::{Pattern, Piece, Wildcard, in_word};
 
 /// One byte of a pattern, or one wildcard.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Part {
+pub enum LayoutPart {
     Byte(u8),
     Id(Wildcard),
 }
 
-pub const COLON: Part = Part::Byte(b':');
-pub const OPEN: Part = Part::Byte(b'{');
-pub const CLOSE: Part = Part::Byte(b'}');
+pub const COLON: LayoutPart = LayoutPart::Byte(b':');
+pub const OPEN: LayoutPart = LayoutPart::Byte(b'{');
+pub const CLOSE: LayoutPart = LayoutPart::Byte(b'}');
 
-impl Part {
+impl LayoutPart {
     pub fn is_id(self) -> bool {
         matches!(self, Self::Id(_))
     }
@@ -37,12 +37,12 @@ impl Part {
 
 /// The parts of a pattern.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Layout(pub Vec<Part>);
+pub struct Layout(pub Vec<LayoutPart>);
 
 impl Deref for Layout {
-    type Target = [Part];
+    type Target = [LayoutPart];
 
-    fn deref(&self) -> &[Part] {
+    fn deref(&self) -> &[LayoutPart] {
         &self.0
     }
 }
@@ -52,21 +52,21 @@ impl Layout {
         let mut parts = Vec::with_capacity(pattern.literal_len() + pattern.wildcards().len());
         for piece in pattern.pieces() {
             match piece {
-                Piece::Literal(bytes) => parts.extend(bytes.iter().copied().map(Part::Byte)),
-                Piece::Wild(kind) => parts.push(Part::Id(kind)),
+                Piece::Literal(bytes) => parts.extend(bytes.iter().copied().map(LayoutPart::Byte)),
+                Piece::Wild(kind) => parts.push(LayoutPart::Id(kind)),
             }
         }
         Self(parts)
     }
 
-    pub fn joining(rows: &[&[Part]]) -> Self {
+    pub fn joining(rows: &[&[LayoutPart]]) -> Self {
         Self(rows.concat())
     }
 
     pub fn pattern(&self) -> Pattern {
         Pattern::of(self.iter().map(|part| match part {
-            Part::Byte(byte) => Piece::Literal(std::slice::from_ref(byte)),
-            Part::Id(kind) => Piece::Wild(*kind),
+            LayoutPart::Byte(byte) => Piece::Literal(std::slice::from_ref(byte)),
+            LayoutPart::Id(kind) => Piece::Wild(*kind),
         }))
     }
 
@@ -76,7 +76,7 @@ impl Layout {
     }
 
     /// What lies between its colons. There is at least one, which may be empty.
-    pub fn fields(&self) -> impl Iterator<Item = &[Part]> + Clone {
+    pub fn fields(&self) -> impl Iterator<Item = &[LayoutPart]> + Clone {
         self.split(|&part| part == COLON)
     }
 
@@ -113,7 +113,7 @@ impl Layout {
 
     /// The same without braces. A colon stands in for one that was all that parted two words.
     pub fn bare(&self) -> Self {
-        let (mut parts, mut was_brace) = (Vec::<Part>::with_capacity(self.len() + 2), false);
+        let (mut parts, mut was_brace) = (Vec::<LayoutPart>::with_capacity(self.len() + 2), false);
         for &part in self.iter() {
             if !part.is_brace() {
                 if was_brace
@@ -130,12 +130,12 @@ impl Layout {
     }
 
     /// The same with `tag`, in braces, in place of `span`.
-    pub fn with_tag(&self, span: Range<usize>, tag: &[Part]) -> Self {
+    pub fn with_tag(&self, span: Range<usize>, tag: &[LayoutPart]) -> Self {
         Self::joining(&[&self[..span.start], &[OPEN], tag, &[CLOSE], &self[span.end..]])
     }
 
     /// Where `text` first stands, as a whole field if it can, and never in the middle of a word.
-    pub fn find(&self, text: &[Part]) -> Option<Range<usize>> {
+    pub fn find(&self, text: &[LayoutPart]) -> Option<Range<usize>> {
         let splits = |at: usize| {
             at > 0 && at < self.len() && self[at - 1].is_letter() && self[at].is_letter()
         };
@@ -152,8 +152,11 @@ impl Layout {
 }
 
 /// The bytes of `parts`, if none is an id.
-pub fn bytes_of(parts: &[Part]) -> Option<Vec<u8>> {
-    parts.iter().map(|part| if let Part::Byte(byte) = part { Some(*byte) } else { None }).collect()
+pub fn bytes_of(parts: &[LayoutPart]) -> Option<Vec<u8>> {
+    parts
+        .iter()
+        .map(|part| if let LayoutPart::Byte(byte) = part { Some(*byte) } else { None })
+        .collect()
 }
 
 /// The whole words that all `layouts` start with, and the joint after them if they agree on that.

@@ -43,24 +43,24 @@ use std::collections::{BTreeMap, BTreeSet};
 use foldhash::HashMap;
 
 use super::naming::{NamingRule, Scheme};
-use super::outcome::{Effect, Outcome, outcome};
+use super::outcome::{CaseOutcome, Effect, outcome};
 use crate::findings::{Budget, Fidelity, Observations, ObservedCase, Passes};
 use crate::keys::{Cardinality, Pattern};
 use crate::owners::Owners;
 pub use goal::Goal;
 pub use namespace::{Namespace, namespace_rules};
-use plan::Plan;
+use plan::TagPlan;
 pub use plan::Why;
 use proof::Proof;
 pub use proof::{Fault, Withheld};
 use rules::{Draft, Reach};
 use sets::Sets;
 pub use units::Pin;
-pub use workload::Load;
+pub use workload::LoadShare;
 use workload::Workload;
 
 /// What the solver goes by, besides the traffic.
-pub struct Task<'a> {
+pub struct SolverInput<'a> {
     pub goal: Goal,
     pub budget: Budget,
     pub owners: &'a Owners,
@@ -76,7 +76,7 @@ pub struct Repair {
     /// Each violation counts for one repair at most.
     pub effect: Effect,
     /// What its keys weigh.
-    pub load: Load,
+    pub load: LoadShare,
     /// How many values its id tag took, if they are too few to spread the keys.
     pub few_values: Option<usize>,
     /// Whether it changes a tag that keys have today.
@@ -86,7 +86,7 @@ pub struct Repair {
 }
 
 /// What one rule of a solution is for.
-pub struct Purpose {
+pub struct RulePurpose {
     /// Its place among the repairs. The rules of one are adjacent.
     pub repair: usize,
     /// The owner of the keys that it matches, if that is known.
@@ -99,13 +99,13 @@ pub struct Purpose {
 pub struct Solution<'a> {
     pub scheme: Scheme,
     /// For each of its rules.
-    pub purposes: Vec<Purpose>,
+    pub purposes: Vec<RulePurpose>,
     /// Those with the most effect come first.
     pub repairs: Vec<Repair>,
     /// For each case of each of [`Observations::failing`].
-    pub outcomes: Vec<Vec<Outcome>>,
+    pub outcomes: Vec<Vec<CaseOutcome>>,
     /// What one tag would put on a node, by the place of the entry that it would fix.
-    pub prices: HashMap<usize, Load>,
+    pub prices: HashMap<usize, LoadShare>,
     pub withheld: Vec<Withheld>,
     /// The namespaces that were taken for the user's own.
     pub assumed: Vec<Namespace>,
@@ -116,9 +116,9 @@ pub struct Solution<'a> {
 }
 
 /// The best scheme for what was `seen`.
-pub fn solve<'a>(seen: &'a Observations<'a>, task: &Task) -> Solution<'a> {
+pub fn solve<'a>(seen: &'a Observations<'a>, task: &SolverInput) -> Solution<'a> {
     let (workload, owners) = (Workload::of(seen, task.owners), task.owners.list());
-    let plan = Plan::of(seen, &workload, owners, task.goal, task.budget);
+    let plan = TagPlan::of(seen, &workload, owners, task.goal, task.budget);
     let partial = workload.passing.iter().filter(|(_, it)| it.case.fidelity == Fidelity::Partial);
     let unread = task.unread + partial.map(|(_, case)| case.count).sum::<u64>();
 
@@ -157,7 +157,7 @@ pub fn solve<'a>(seen: &'a Observations<'a>, task: &Task) -> Solution<'a> {
                 (_, &Why::Library(owner)) => Some(owner),
                 _ => workload.families[draft.families[0]].owner,
             };
-            purposes.push(Purpose {
+            purposes.push(RulePurpose {
                 repair: repairs.len(),
                 owner,
                 is_exception: draft.is_exception(),
@@ -180,7 +180,7 @@ pub fn solve<'a>(seen: &'a Observations<'a>, task: &Task) -> Solution<'a> {
 }
 
 /// Each group's place, if those with the most violations of their own come first.
-fn ranks(seen: &Observations, workload: &Workload, plan: &Plan) -> Vec<usize> {
+fn ranks(seen: &Observations, workload: &Workload, plan: &TagPlan) -> Vec<usize> {
     let mut wanted = vec![0; plan.groups.len()];
     for read in seen.failing() {
         let mut groups = read.cases[0].keys.clone().map(|at| plan.group_of[workload.family_of[at]]);
@@ -197,7 +197,7 @@ fn ranks(seen: &Observations, workload: &Workload, plan: &Plan) -> Vec<usize> {
 
 fn repair(
     workload: &Workload,
-    plan: &Plan,
+    plan: &TagPlan,
     drafts: &[Draft],
     effect: Effect,
     goal: Goal,
@@ -231,7 +231,7 @@ fn repair(
 }
 
 /// What one tag would cost, for each kind of violation that could still be given one.
-fn prices(workload: &Workload, plan: &Plan) -> HashMap<usize, Load> {
+fn prices(workload: &Workload, plan: &TagPlan) -> HashMap<usize, LoadShare> {
     let is_free = |&family: &usize| workload.families[family].is_free();
     let is_free: Vec<bool> = plan.groups.iter().map(|it| it.families.iter().all(is_free)).collect();
     let price = |demand: &workload::Demand| {

@@ -3,10 +3,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::layout::{COLON, Layout, Part, bytes_of, common_start};
+use super::layout::{COLON, Layout, LayoutPart, bytes_of, common_start};
 use super::sets::Sets;
 use super::tags::{last_name, with_constant_tag};
-use super::workload::{Freedom, Load, Workload};
+use super::workload::{Freedom, LoadShare, Workload};
 use crate::findings::Observations;
 use crate::keys::{Pattern, Wildcard};
 use crate::owners::Owner;
@@ -17,7 +17,7 @@ pub struct Namespace {
     /// How they start. None starts with another.
     pub prefixes: Vec<Vec<u8>>,
     /// What all the keys under them weigh.
-    pub load: Load,
+    pub load: LoadShare,
     /// The places of its violations among [`Observations::failing`].
     pub failing: Vec<usize>,
 }
@@ -45,7 +45,8 @@ pub fn namespace_rules(prefixes: &[Vec<u8>]) -> Vec<NamingRule> {
             }
             () => old.with_tag(0..0, tag),
         };
-        let [from, to] = [old, &new].map(|it| Layout::joining(&[it, &[Part::Id(Wildcard::Any)]]));
+        let [from, to] =
+            [old, &new].map(|it| Layout::joining(&[it, &[LayoutPart::Id(Wildcard::Any)]]));
         Some(NamingRule { from: from.pattern(), to: to.pattern() })
     };
     starts.iter().filter_map(rule).collect()
@@ -96,7 +97,7 @@ pub fn unowned(
         let prefixes = members.iter().map(|&at| prefixes[at].to_vec()).collect();
         found.insert(
             members[0],
-            (0, Namespace { prefixes, load: Load::default(), failing: Vec::new() }),
+            (0, Namespace { prefixes, load: LoadShare::default(), failing: Vec::new() }),
         );
     }
     for (index, family) in families.iter().enumerate() {
@@ -125,7 +126,7 @@ fn first_name(layout: &Layout, taken: &BTreeSet<&[u8]>) -> Option<Vec<u8>> {
     let literal = &layout[..layout.ids().next().unwrap_or(layout.len())];
     let word = layout.words().next().filter(|word| word.end <= literal.len())?;
     let has_fields = literal[word.end..].contains(&COLON);
-    let is_end = |part: Part| if has_fields { part == COLON } else { part.is_joint() };
+    let is_end = |part: LayoutPart| if has_fields { part == COLON } else { part.is_joint() };
     let ends = (word.end..literal.len()).filter(|&at| is_end(literal[at])).map(|at| at + 1);
     let mut starts = ends.chain([literal.len()]).filter_map(|end| bytes_of(&literal[..end]));
     starts.find(|start| taken.range(&start[..]..).next().is_none_or(|it| !it.starts_with(start)))

@@ -8,14 +8,14 @@ use super::choices::{Choice, Tagged, choices_for, fineness, gain, tagged_today, 
 use super::goal::Goal;
 use super::layout::{Layout, bytes_of};
 use super::namespace::namespace_rules;
-use super::search::Problem;
+use super::search::TagProblem;
 use super::sets::Sets;
 use super::tags::TagChooser;
 use super::units::{Pin, Units};
-use super::workload::{Demand, Load, Sample, Workload};
+use super::workload::{Demand, LoadShare, RequestSample, Workload};
 use crate::findings::{Budget, Observations};
-use crate::keys::Value;
-use crate::owners::{Kind, Owner};
+use crate::keys::IdValue;
+use crate::owners::{Owner, OwnerKind};
 use crate::scheme::naming::NamingRule;
 use hashing::{SLOT_COUNT, slot_of_tag};
 
@@ -28,7 +28,7 @@ const RETRIES: usize = 4;
 /// Families that get their tags together.
 pub struct Group {
     pub families: Vec<usize>,
-    pub load: Load,
+    pub load: LoadShare,
     pub why: Why,
     /// The constant that they all get. Without one, they get their ids.
     pub tag: Option<Layout>,
@@ -50,7 +50,7 @@ pub enum Why {
 }
 
 /// The tags, before they are written as rules.
-pub struct Plan {
+pub struct TagPlan {
     pub groups: Vec<Group>,
     /// The group of each family.
     pub group_of: Vec<usize>,
@@ -65,7 +65,7 @@ struct Planner<'a> {
     budget: Budget,
 }
 
-impl Plan {
+impl TagPlan {
     pub fn of(
         seen: &Observations,
         workload: &Workload,
@@ -101,7 +101,7 @@ impl Plan {
             owners.next()?.filter(|&first| owners.all(|owner| owner == Some(first)))
         });
         let failing: BTreeSet<usize> = failing.collect();
-        for place in failing.into_iter().filter(|&place| owners[place].kind == Kind::Library) {
+        for place in failing.into_iter().filter(|&place| owners[place].kind == OwnerKind::Library) {
             let rule = |(from, to)| NamingRule { from, to };
             let library_rules = match &owners[place].library {
                 Some(library) => library.rules.iter().cloned().map(rule).collect(),
@@ -141,14 +141,14 @@ impl Planner<'_> {
         let Self { workload, today, .. } = self;
         let choices = |demand| choices_for(workload, demand, today);
         let wishes: Vec<Vec<Choice>> = workload.demands.iter().map(choices).collect();
-        let bonds: Vec<&Sample> = workload.bonds.iter().collect();
+        let bonds: Vec<&RequestSample> = workload.bonds.iter().collect();
         let mut banned = HashSet::default();
         for retry in 0.. {
             let allows = |family: usize, id| {
                 let is_safe = retry < RETRIES || workload.families[family].ids.len() == 1;
                 is_safe && workload.families[family].is_free() && !banned.contains(&(family, id))
             };
-            let tagged = Problem {
+            let tagged = TagProblem {
                 workload,
                 budget: self.budget,
                 current: today,
@@ -195,8 +195,9 @@ impl Planner<'_> {
         let mut hot = BTreeSet::new();
         for linked in self.links(tagged).all() {
             let coarse: Vec<usize> = linked.into_iter().filter(is_coarse).collect();
-            let mut by_value: HashMap<Value, (Load, HashSet<&[Value]>)> = HashMap::default();
-            let mut if_even = Load::default();
+            let mut by_value: HashMap<IdValue, (LoadShare, HashSet<&[IdValue]>)> =
+                HashMap::default();
+            let mut if_even = LoadShare::default();
             for (family, id) in
                 coarse.iter().filter_map(|&family| Some((&families[family], tagged[family]?)))
             {
@@ -225,7 +226,7 @@ impl Planner<'_> {
     }
 
     /// Gives constant tags where ids do not help, to loads of up to `small`.
-    fn pin(&self, mut tagged: Tagged, small: f64) -> Plan {
+    fn pin(&self, mut tagged: Tagged, small: f64) -> TagPlan {
         let Self { workload, goal, .. } = *self;
         let mut units = Units::new(workload, self.links(&tagged), &tagged);
         let unfixed = workload.demands.iter().filter(|demand| {
@@ -269,7 +270,7 @@ impl Planner<'_> {
                 .map(|_| units.required_tag(families[0]).unwrap_or_else(|| tags.choose(&families)));
             groups.push(Group { families, load, why, tag, library_rules: Vec::new() });
         }
-        Plan { groups, group_of, today: self.today.clone(), tagged }
+        TagPlan { groups, group_of, today: self.today.clone(), tagged }
     }
 
     /// Moves the families under a hot tag to their finest ids, as far as the requests allow.
@@ -278,7 +279,7 @@ impl Planner<'_> {
         let families = &workload.families;
         let constant =
             |family: usize| families[family].constant_tag().filter(|_| tagged[family].is_none());
-        let mut loads: HashMap<_, Load> = HashMap::default();
+        let mut loads: HashMap<_, LoadShare> = HashMap::default();
         for (family, tag) in
             (0..tagged.len()).filter_map(|family| Some((family, constant(family)?)))
         {
@@ -310,8 +311,8 @@ impl Planner<'_> {
         let fixed = fixed
             .flat_map(|demand| &demand.samples)
             .filter(|sample| unites(sample, |family| tagged[family]));
-        let bonds: Vec<&Sample> = workload.bonds.iter().chain(fixed).collect();
-        Problem {
+        let bonds: Vec<&RequestSample> = workload.bonds.iter().chain(fixed).collect();
+        TagProblem {
             workload,
             budget: self.budget,
             current: tagged,

@@ -11,12 +11,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashMap;
 
-use super::plan::{Plan, Why};
+use super::plan::{TagPlan, Why};
 use super::rules::{Change, Draft, Reach, changes, draft, drafts, example, narrowed};
 use super::workload::Workload;
 use crate::findings::{Observations, Passes};
 use crate::keys::Serialiser;
-use crate::owners::{Kind, Owner, Source};
+use crate::owners::{Owner, OwnerKind, OwnerSource};
 use crate::scheme::naming::{MOST_RULES, NamingRule, Scheme};
 use crate::scheme::outcome::{breaks, outcome};
 
@@ -70,7 +70,7 @@ impl Mends {
 pub struct Proof<'a> {
     seen: &'a Observations<'a>,
     workload: &'a Workload<'a>,
-    plan: &'a Plan,
+    plan: &'a TagPlan,
     owners: &'a [Owner],
     in_force: &'a Scheme,
     changes: Vec<Option<Change>>,
@@ -85,7 +85,7 @@ impl<'a> Proof<'a> {
     pub fn new(
         seen: &'a Observations<'a>,
         workload: &'a Workload<'a>,
-        plan: &'a Plan,
+        plan: &'a TagPlan,
         owners: &'a [Owner],
         in_force: &'a Scheme,
     ) -> Self {
@@ -152,11 +152,11 @@ impl<'a> Proof<'a> {
         for (place, owner) in self.owners.iter().enumerate() {
             let is_own = |draft: &Draft| match self.plan.groups[draft.group].why {
                 Why::Library(library) => library == place,
-                _ => owner.kind == Kind::App,
+                _ => owner.kind == OwnerKind::App,
             };
             let rules = self.drafts.iter().filter(|draft| !draft.is_exception());
             let (own, others): (Vec<&Draft>, _) = rules.partition(|draft| is_own(draft));
-            for prefix in owner.prefixes.iter().filter(|_| owner.source == Source::Told) {
+            for prefix in owner.prefixes.iter().filter(|_| owner.source == OwnerSource::Told) {
                 for draft in &others {
                     // A shield would win a tie with the owner's own rule.
                     let same = narrowed(&draft.rule.from, prefix).filter(|same| {

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashSet;
 
-use super::layout::{COLON, Layout, OPEN, Part, common_start};
-use super::plan::Plan;
+use super::layout::{COLON, Layout, LayoutPart, OPEN, common_start};
+use super::plan::TagPlan;
 use super::tags::{frame, with_constant_tag, with_id_tag};
 use super::workload::Workload;
 use crate::keys::{Pattern, Wildcard};
@@ -15,7 +15,7 @@ use crate::scheme::naming::{NamingRule, Scheme};
 /// fields. Fewer are clearer, and safer, with their words spelled out.
 const MANY_ALIKE: usize = 24;
 
-const ANY: &[Part] = &[Part::Id(Wildcard::Any)];
+const ANY: &[LayoutPart] = &[LayoutPart::Id(Wildcard::Any)];
 
 /// A rule, with where it came from.
 #[derive(Clone)]
@@ -57,7 +57,7 @@ pub type Change = (Layout, Layout);
 
 /// What the plan does to each free family. Where a new name is that of other keys, it gets an
 /// underscore, unless the scheme `in_force` has been renaming to it: those are the same keys.
-pub fn changes(workload: &Workload, plan: &Plan, in_force: &Scheme) -> Vec<Option<Change>> {
+pub fn changes(workload: &Workload, plan: &TagPlan, in_force: &Scheme) -> Vec<Option<Change>> {
     let mut changes = vec![None; workload.families.len()];
     for group in &plan.groups {
         let frame = frame(workload, &group.families, &plan.today, &plan.tagged);
@@ -82,7 +82,7 @@ pub fn changes(workload: &Workload, plan: &Plan, in_force: &Scheme) -> Vec<Optio
             while taken.contains(&new) && in_force.name(&example(old)) != example(&new) {
                 new.0.insert(
                     new.iter().position(|&part| part == OPEN).unwrap_or(0),
-                    Part::Byte(b'_'),
+                    LayoutPart::Byte(b'_'),
                 );
             }
             taken.insert(new.clone());
@@ -94,11 +94,11 @@ pub fn changes(workload: &Workload, plan: &Plan, in_force: &Scheme) -> Vec<Optio
 
 /// A name with this `layout`.
 pub fn example(layout: &Layout) -> Vec<u8> {
-    layout.iter().map(|part| if let Part::Byte(byte) = part { *byte } else { b'7' }).collect()
+    layout.iter().map(|part| if let LayoutPart::Byte(byte) = part { *byte } else { b'7' }).collect()
 }
 
 /// The rule for one family.
-pub fn draft(plan: &Plan, family: usize, (old, new): &Change) -> Draft {
+pub fn draft(plan: &TagPlan, family: usize, (old, new): &Change) -> Draft {
     let rule = NamingRule { from: old.pattern(), to: new.pattern() };
     Draft { rule, group: plan.group_of[family], families: vec![family], reach: Reach::Family }
 }
@@ -106,7 +106,7 @@ pub fn draft(plan: &Plan, family: usize, (old, new): &Change) -> Draft {
 type Changed<'a> = (usize, &'a Change);
 
 /// As few rules as make these `changes`.
-pub fn drafts(plan: &Plan, changes: &[Option<Change>]) -> Vec<Draft> {
+pub fn drafts(plan: &TagPlan, changes: &[Option<Change>]) -> Vec<Draft> {
     let is_constant = |family: usize| plan.groups[plan.group_of[family]].tag.is_some();
     let merged = |alike: &[Changed], change: Change| Draft {
         families: alike.iter().map(|&(family, _)| family).collect(),
@@ -172,12 +172,12 @@ fn changed_field((old, new): &Change) -> Option<Change> {
     let (old, new): (Vec<_>, Vec<_>) = (old.fields().collect(), new.fields().collect());
     let changed = (0..old.len()).find(|&at| new.get(at) != Some(&old[at]))?;
     let is_plain = |at: usize| {
-        let is_wide = |part: &Part| part.is_brace() || *part == ANY[0];
+        let is_wide = |part: &LayoutPart| part.is_brace() || *part == ANY[0];
         at == changed || (old[at] == new[at] && !old[at].is_empty() && !old[at].iter().any(is_wide))
     };
     let is_named = changed > 0 && old[0].iter().any(|part| part.is_letter());
     (is_named && old.len() == new.len() && (0..old.len()).all(is_plain)).then(|| {
-        let outline = |fields: &[&[Part]]| {
+        let outline = |fields: &[&[LayoutPart]]| {
             let kept = |at: usize| if at == 0 || at == changed { fields[at] } else { &[] };
             Layout((0..fields.len()).map(kept).collect::<Vec<_>>().join(&COLON))
         };
@@ -188,11 +188,11 @@ fn changed_field((old, new): &Change) -> Option<Change> {
 /// The change that has a `*` for each field in which those that are `alike` differ.
 fn field_by_field(alike: &[Changed]) -> Change {
     let merge = |side: fn(&Change) -> &Layout| {
-        let mut fields: Vec<&[Part]> = side(alike[0].1).fields().collect();
+        let mut fields: Vec<&[LayoutPart]> = side(alike[0].1).fields().collect();
         for (_, change) in alike {
             let pairs = fields.iter_mut().zip(side(change).fields());
             let differing = pairs.filter(|(field, other)| *field != other);
-            differing.for_each(|(field, _)| *field = &[Part::Id(Wildcard::Field)]);
+            differing.for_each(|(field, _)| *field = &[LayoutPart::Id(Wildcard::Field)]);
         }
         Layout(fields.join(&COLON))
     };
@@ -206,14 +206,14 @@ pub fn narrowed(from: &Pattern, prefix: &[u8]) -> Option<Pattern> {
     let layout = Layout::of(from);
     // The parts that could take the next byte. A wildcard may take more, or let the next one.
     let with_next = |at: usize| match layout.get(at) {
-        Some(Part::Id(Wildcard::Any)) => at..at + 2,
+        Some(LayoutPart::Id(Wildcard::Any)) => at..at + 2,
         _ => at..at + 1,
     };
     let mut places: BTreeSet<usize> = with_next(0).collect();
     for &byte in prefix {
         let step = |&at: &usize| match layout.get(at) {
-            Some(Part::Byte(own)) if *own == byte => with_next(at + 1),
-            Some(Part::Id(kind)) if *kind == Wildcard::Any || byte != b':' => at..at + 2,
+            Some(LayoutPart::Byte(own)) if *own == byte => with_next(at + 1),
+            Some(LayoutPart::Id(kind)) if *kind == Wildcard::Any || byte != b':' => at..at + 2,
             _ => 0..0,
         };
         places = places.iter().flat_map(step).collect();

@@ -15,7 +15,7 @@ use std::collections::BTreeMap;
 
 use super::choices::{Choice, Tagged, fineness, holders};
 use super::sets::Sets;
-use super::workload::{Sample, Workload};
+use super::workload::{RequestSample, Workload};
 use crate::findings::Budget;
 
 /// How many steps are spent on doing better than the first answer: in all, and for one tangle.
@@ -24,21 +24,21 @@ const MOST_STEPS_EACH: usize = 50_000;
 const BRIEF_STEPS: usize = 10_000;
 
 /// What is asked of a search.
-pub struct Problem<'a> {
+pub struct TagProblem<'a> {
     pub workload: &'a Workload<'a>,
     pub budget: Budget,
     /// The tags to start from.
     pub current: &'a Tagged,
     /// The choices of each wish. Both are in order, best first.
     pub wishes: &'a [Vec<Choice>],
-    pub bonds: &'a [&'a Sample],
+    pub bonds: &'a [&'a RequestSample],
     /// Whether a family may be given this id as its new tag.
     pub allows: &'a dyn Fn(usize, usize) -> bool,
 }
 
 struct Search<'a> {
-    problem: &'a Problem<'a>,
-    bonds_of: Vec<Vec<&'a Sample>>,
+    problem: &'a TagProblem<'a>,
+    bonds_of: Vec<Vec<&'a RequestSample>>,
     chosen: Tagged,
     /// The families in `chosen`, in the order of choosing.
     trail: Vec<usize>,
@@ -47,11 +47,11 @@ struct Search<'a> {
     last_step: usize,
 }
 
-impl Problem<'_> {
+impl TagProblem<'_> {
     /// The best tags.
     pub fn solve(&self) -> Tagged {
         let count = self.current.len();
-        let mut bonds_of = vec![Vec::<&Sample>::new(); count];
+        let mut bonds_of = vec![Vec::<&RequestSample>::new(); count];
         for &bond in self.bonds {
             for key in &bond.keys {
                 if bonds_of[key.family].last().is_none_or(|&last| !std::ptr::eq(last, bond)) {
@@ -76,7 +76,7 @@ impl Problem<'_> {
 
     /// The wishes, in groups that do not affect each other. A family links wishes only if they want
     /// different things of it, or if it has bonds.
-    fn tangles(&self, bonds_of: &[Vec<&Sample>]) -> Vec<Vec<&[Choice]>> {
+    fn tangles(&self, bonds_of: &[Vec<&RequestSample>]) -> Vec<Vec<&[Choice]>> {
         fn tags(choices: &[Choice]) -> impl Iterator<Item = (usize, usize)> {
             choices.iter().flat_map(|choice| choice.tags.iter().copied())
         }
@@ -167,8 +167,8 @@ impl Search<'_> {
     }
 
     /// Has the other families of `bond` follow `leader`, which has a new tag.
-    fn keep(&mut self, bond: &Sample, leader: usize) -> Option<()> {
-        let Problem { workload, current, .. } = *self.problem;
+    fn keep(&mut self, bond: &RequestSample, leader: usize) -> Option<()> {
+        let TagProblem { workload, current, .. } = *self.problem;
         let key = bond.keys.iter().find(|key| key.family == leader)?;
         let value = *key.values.get(self.chosen[leader]?)?;
         for key in &bond.keys {

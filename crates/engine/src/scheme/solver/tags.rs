@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use foldhash::HashSet;
 
 use super::choices::Tagged;
-use super::layout::{COLON, Layout, OPEN, Part, common_start};
+use super::layout::{COLON, Layout, LayoutPart, OPEN, common_start};
 use super::units::has_number;
 use super::workload::{Family, Workload};
 use crate::keys::Wildcard;
@@ -14,21 +14,22 @@ use crate::keys::Wildcard;
 /// Gives each group that needs one a constant tag of its own.
 pub struct TagChooser<'a> {
     workload: &'a Workload<'a>,
-    taken: HashSet<Vec<Part>>,
+    taken: HashSet<Vec<LayoutPart>>,
 }
 
 impl<'a> TagChooser<'a> {
     pub fn new(workload: &'a Workload<'a>) -> Self {
         let present = workload.families.iter().filter_map(Family::constant_tag);
-        Self { workload, taken: present.map(<[Part]>::to_vec).collect() }
+        Self { workload, taken: present.map(<[LayoutPart]>::to_vec).collect() }
     }
 
     /// A tag that some of `families` have already, or else a name from their keys.
     pub fn choose(&mut self, families: &[usize]) -> Layout {
         let families: Vec<&Family> =
             families.iter().map(|&at| &self.workload.families[at]).collect();
-        let tag = commonest_tag(&families).map(<[Part]>::to_vec).unwrap_or_else(|| {
-            let is_own = |name: &[Part]| families.iter().any(|it| it.constant_tag() == Some(name));
+        let tag = commonest_tag(&families).map(<[LayoutPart]>::to_vec).unwrap_or_else(|| {
+            let is_own =
+                |name: &[LayoutPart]| families.iter().any(|it| it.constant_tag() == Some(name));
             let free = names_for(&families).find(|name| !self.taken.contains(name) || is_own(name));
             free.unwrap_or_else(|| made_up(self.taken.len()))
         });
@@ -38,8 +39,8 @@ impl<'a> TagChooser<'a> {
 }
 
 /// The well-formed constant tag that most of `families` have, unless it could be an id.
-fn commonest_tag<'a>(families: &[&'a Family]) -> Option<&'a [Part]> {
-    let mut counts = BTreeMap::<&[Part], usize>::new();
+fn commonest_tag<'a>(families: &[&'a Family]) -> Option<&'a [LayoutPart]> {
+    let mut counts = BTreeMap::<&[LayoutPart], usize>::new();
     let tags = families.iter().filter_map(|family| family.constant_tag());
     tags.filter(|tag| !tag.contains(&OPEN) && !has_number(tag))
         .for_each(|tag| *counts.entry(tag).or_default() += 1);
@@ -49,19 +50,20 @@ fn commonest_tag<'a>(families: &[&'a Family]) -> Option<&'a [Part]> {
 /// The names that could be the tag, best first. A name is whole, as `mail-queue` is and `queue` is
 /// not. None is a name that only some of the keys have after their first: that may be an id, and a
 /// shared key must never be tagged with one.
-fn names_for(families: &[&Family]) -> impl Iterator<Item = Vec<Part>> {
+fn names_for(families: &[&Family]) -> impl Iterator<Item = Vec<LayoutPart>> {
     let start = common_start(families.iter().map(|family| &family.bare));
-    let is_whole = |name: &[Part]| families.iter().any(|it| it.bare.fields().any(|it| it == name));
+    let is_whole =
+        |name: &[LayoutPart]| families.iter().any(|it| it.bare.fields().any(|it| it == name));
     let (whole, cut): (Vec<_>, Vec<_>) =
-        names(&start).map(<[Part]>::to_vec).partition(|name| is_whole(name));
-    let is_shared = |name: &Vec<Part>| families.iter().all(|it| it.bare.find(name).is_some());
-    let longest_first = |mut names: Vec<Vec<Part>>| {
+        names(&start).map(<[LayoutPart]>::to_vec).partition(|name| is_whole(name));
+    let is_shared = |name: &Vec<LayoutPart>| families.iter().all(|it| it.bare.find(name).is_some());
+    let longest_first = |mut names: Vec<Vec<LayoutPart>>| {
         names.retain(is_shared);
         names.sort_by_key(|name| Reverse(name.len()));
         names
     };
     let first = &families[0].bare;
-    let shared = longest_first(names(first).map(<[Part]>::to_vec).collect());
+    let shared = longest_first(names(first).map(<[LayoutPart]>::to_vec).collect());
     let shared_words = longest_first(first.words().map(|word| first[word].to_vec()).collect());
     // A key that is one name is in that name's slot already, and need not be renamed.
     let mut firsts: Vec<_> = families
@@ -75,10 +77,10 @@ fn names_for(families: &[&Family]) -> impl Iterator<Item = Vec<Part>> {
 }
 
 /// The names in `layout`: its text between colons, ids and odd bytes, less the joints at either end.
-fn names(layout: &Layout) -> impl Iterator<Item = &[Part]> {
-    let is_in_name = |part: &Part| match part {
-        Part::Byte(byte) => !part.is_joint() || b"-_.".contains(byte),
-        Part::Id(_) => false,
+fn names(layout: &Layout) -> impl Iterator<Item = &[LayoutPart]> {
+    let is_in_name = |part: &LayoutPart| match part {
+        LayoutPart::Byte(byte) => !part.is_joint() || b"-_.".contains(byte),
+        LayoutPart::Id(_) => false,
     };
     layout.split(move |part| !is_in_name(part)).filter_map(|text| {
         let start = text.iter().position(|part| !part.is_joint())?;
@@ -88,14 +90,14 @@ fn names(layout: &Layout) -> impl Iterator<Item = &[Part]> {
 }
 
 /// The last of the names in `layout`.
-pub fn last_name(layout: &Layout) -> Option<&[Part]> {
+pub fn last_name(layout: &Layout) -> Option<&[LayoutPart]> {
     names(layout).last()
 }
 
 /// A tag for keys that have no word to spare.
-fn made_up(number: usize) -> Vec<Part> {
+fn made_up(number: usize) -> Vec<LayoutPart> {
     let letters = number.to_string().into_bytes().into_iter().map(|digit| digit - b'0' + b'a');
-    b"tag".iter().copied().chain(letters).map(Part::Byte).collect()
+    b"tag".iter().copied().chain(letters).map(LayoutPart::Byte).collect()
 }
 
 /// What stands between the braces of an id tag on `families`. It is what their keys have that cannot
@@ -106,8 +108,8 @@ pub fn frame(
     families: &[usize],
     today: &Tagged,
     tagged: &Tagged,
-) -> Vec<Part> {
-    let mut counts = BTreeMap::<Vec<Part>, (bool, usize)>::new();
+) -> Vec<LayoutPart> {
+    let mut counts = BTreeMap::<Vec<LayoutPart>, (bool, usize)>::new();
     for &at in families.iter().filter(|&&at| today[at].is_some() && today[at] == tagged[at]) {
         let family = &workload.families[at];
         let count = counts.entry(plain_ids(&family.layout[family.layout.hashed()])).or_default();
@@ -127,15 +129,18 @@ pub fn frame(
         fields.next()?.filter(|first| fields.all(|field| field.as_ref() == Some(first)))
     };
     let frame = present.map(|(frame, _)| frame).or_else(whole_name);
-    frame.unwrap_or_else(|| vec![Part::Id(Wildcard::Field)])
+    frame.unwrap_or_else(|| vec![LayoutPart::Id(Wildcard::Field)])
 }
 
-fn plain_ids(parts: &[Part]) -> Vec<Part> {
-    parts.iter().map(|part| if part.is_id() { Part::Id(Wildcard::Field) } else { *part }).collect()
+fn plain_ids(parts: &[LayoutPart]) -> Vec<LayoutPart> {
+    parts
+        .iter()
+        .map(|part| if part.is_id() { LayoutPart::Id(Wildcard::Field) } else { *part })
+        .collect()
 }
 
 /// `layout` with its `id` as its tag, in `frame`. `None` if that is its tag already.
-pub fn with_id_tag(layout: &Layout, id: usize, frame: &[Part]) -> Option<Layout> {
+pub fn with_id_tag(layout: &Layout, id: usize, frame: &[LayoutPart]) -> Option<Layout> {
     let hashed = layout.hashed();
     if hashed.contains(&layout.ids().nth(id)?) && plain_ids(&layout[hashed]) == frame {
         return None;
@@ -149,7 +154,7 @@ pub fn with_id_tag(layout: &Layout, id: usize, frame: &[Part]) -> Option<Layout>
 }
 
 /// `layout` with the constant `tag`. `None` if that is its tag already.
-pub fn with_constant_tag(layout: &Layout, tag: &[Part]) -> Option<Layout> {
+pub fn with_constant_tag(layout: &Layout, tag: &[LayoutPart]) -> Option<Layout> {
     (layout[layout.hashed()] != *tag).then(|| {
         let bare = layout.bare();
         bare.with_tag(bare.find(tag).unwrap_or(0..0), tag)

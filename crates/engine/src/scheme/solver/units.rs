@@ -3,9 +3,9 @@
 use foldhash::HashMap;
 
 use super::choices::Tagged;
-use super::layout::{CLOSE, Layout, Part};
+use super::layout::{CLOSE, Layout, LayoutPart};
 use super::sets::Sets;
-use super::workload::{Family, Freedom, Load, Workload};
+use super::workload::{Family, Freedom, LoadShare, Workload};
 
 /// With fewer bytes stored, shares of the memory say little.
 const TELLING_BYTES: u64 = 1 << 20;
@@ -53,7 +53,7 @@ impl Allowed {
 #[derive(Clone, Default)]
 struct Unit {
     allowed: Allowed,
-    load: Load,
+    load: LoadShare,
     /// Whether it has any number of keys.
     is_open: bool,
     /// Whether those are in many slots.
@@ -127,7 +127,7 @@ impl Units {
     pub fn harmless_pin(&mut self, families: &[usize], small: f64) -> Option<Pin> {
         let sets = self.of(families);
         let units = || sets.iter().map(|&set| &self.units[set]);
-        let load: Load = units().map(|unit| unit.load).sum();
+        let load: LoadShare = units().map(|unit| unit.load).sum();
         let added_memory = load.memory - units().map(|unit| unit.load.memory).fold(0.0, f64::max);
         let gathers = units().any(|unit| unit.is_spread || (unit.is_numbered && unit.is_open))
             || units().filter(|unit| unit.is_open).count() > 1
@@ -163,6 +163,6 @@ impl Units {
 }
 
 /// Whether `tag` has a digit.
-pub fn has_number(tag: &[Part]) -> bool {
-    tag.iter().any(|part| matches!(part, Part::Byte(b'0'..=b'9')))
+pub fn has_number(tag: &[LayoutPart]) -> bool {
+    tag.iter().any(|part| matches!(part, LayoutPart::Byte(b'0'..=b'9')))
 }

@@ -7,10 +7,10 @@ use std::ops::AddAssign;
 
 use foldhash::{HashMap, HashSet};
 
-use super::layout::{Layout, Part};
+use super::layout::{Layout, LayoutPart};
 use crate::findings::{Entry, Observations, ObservedCase, Passes};
-use crate::keys::{Cardinality, Id, Name, Serialised, Value};
-use crate::owners::{Kind, Owners};
+use crate::keys::{Cardinality, Id, IdValue, Name, Serialised};
+use crate::owners::{OwnerKind, Owners};
 use crate::scheme::outcome::share_tag;
 
 /// How many of the most frequent entries have a say in the plan. The rules are tried on all.
@@ -24,7 +24,7 @@ const FEW_VALUES: usize = 10;
 
 /// Parts of the whole workload, each from 0 to 1.
 #[derive(Clone, Copy, Default)]
-pub struct Load {
+pub struct LoadShare {
     /// Of the commands that ran.
     commands: f64,
     /// Of the requests in the logs, which count though `enforce` refused them.
@@ -32,7 +32,7 @@ pub struct Load {
     pub memory: f64,
 }
 
-impl Load {
+impl LoadShare {
     pub fn traffic(self) -> f64 {
         self.commands.max(self.requests).min(1.0)
     }
@@ -49,7 +49,7 @@ impl Load {
     }
 }
 
-impl AddAssign for Load {
+impl AddAssign for LoadShare {
     fn add_assign(&mut self, other: Self) {
         self.commands += other.commands;
         self.requests += other.requests;
@@ -57,7 +57,7 @@ impl AddAssign for Load {
     }
 }
 
-impl Sum for Load {
+impl Sum for LoadShare {
     fn sum<I: Iterator<Item = Self>>(loads: I) -> Self {
         let mut sum = Self::default();
         loads.for_each(|load| sum += load);
@@ -72,7 +72,7 @@ pub struct Variable {
     /// The same for this field of all the families that start alike and have as many fields.
     pub pooled: Cardinality,
     /// The first few of its values. They count a small number exactly, as `cardinality` does not.
-    pub first_values: Vec<Value>,
+    pub first_values: Vec<IdValue>,
     /// Whether it is a word that was seen with only a few values.
     pub is_word: bool,
     /// Whether it numbers a fixed set of keys, as the priorities of a queue.
@@ -101,9 +101,9 @@ pub struct Family<'a> {
     pub owner: Option<usize>,
     pub freedom: Freedom,
     pub ids: Vec<Variable>,
-    pub load: Load,
+    pub load: LoadShare,
     /// A sample of its keys, each with its ids and the load that it stands for.
-    pub sampled: Vec<(Vec<Value>, Load)>,
+    pub sampled: Vec<(Vec<IdValue>, LoadShare)>,
     pub examples: Vec<&'a [u8]>,
     /// Whether it has keys in a request that passes today.
     pub is_bound: bool,
@@ -120,7 +120,7 @@ impl Family<'_> {
     }
 
     /// The tag that all its keys have today, if they have one.
-    pub fn constant_tag(&self) -> Option<&[Part]> {
+    pub fn constant_tag(&self) -> Option<&[LayoutPart]> {
         let tag = &self.layout[self.layout.tag()?];
         (!tag.iter().any(|part| part.is_id())).then_some(tag)
     }
@@ -129,11 +129,11 @@ impl Family<'_> {
 /// A key of a request.
 pub struct RequestKey {
     pub family: usize,
-    pub values: Vec<Value>,
+    pub values: Vec<IdValue>,
 }
 
 /// A request that stands for `weight` like it.
-pub struct Sample {
+pub struct RequestSample {
     pub keys: Vec<RequestKey>,
     pub weight: u64,
 }
@@ -143,7 +143,7 @@ pub struct Demand<'a> {
     pub entry: &'a Entry,
     /// Its place among [`Observations::failing`].
     pub place: usize,
-    pub samples: Vec<Sample>,
+    pub samples: Vec<RequestSample>,
     /// Sorted.
     pub families: Vec<usize>,
     /// Whether it is a batch that is better split than kept on one node.
@@ -173,7 +173,7 @@ pub struct Workload<'a> {
     /// Most frequent first. None has a key of a [foreign](Freedom::Foreign) family.
     pub demands: Vec<Demand<'a>>,
     /// The requests that pass today and must stay in one slot, most frequent first.
-    pub bonds: Vec<Sample>,
+    pub bonds: Vec<RequestSample>,
     /// The same as they were observed, and the batches that the client must go on splitting.
     pub passing: Vec<(Passes, &'a ObservedCase<'a>)>,
     /// The bytes of the stored keys, if there was a survey.
@@ -188,7 +188,7 @@ impl<'a> Workload<'a> {
         for (stats, is_stored) in [(&seen.traffic, false), (&seen.stored, true)] {
             let Some(stats) = stats else { continue };
             for (key, at) in &stats.sample {
-                let mut load = Load::default();
+                let mut load = LoadShare::default();
                 *if is_stored { &mut load.memory } else { &mut load.commands } =
                     key.weight / stats.weight.max(1) as f64;
                 let RequestKey { family, values } = workload.key(seen, *at);
@@ -213,8 +213,8 @@ impl<'a> Workload<'a> {
         RequestKey { family, values: name.values().skip(skipped).collect() }
     }
 
-    fn sample(&self, seen: &Observations, case: &ObservedCase) -> Sample {
-        Sample {
+    fn sample(&self, seen: &Observations, case: &ObservedCase) -> RequestSample {
+        RequestSample {
             keys: case.keys.clone().map(|at| self.key(seen, at)).collect(),
             weight: case.count,
         }
@@ -239,7 +239,7 @@ impl<'a> Workload<'a> {
                 new_family(name, ids, owner, kind)
             });
             for (variable, id) in family.ids.iter_mut().zip(ids) {
-                let value = Value::of(&name.bytes[id.span.clone()]);
+                let value = IdValue::of(&name.bytes[id.span.clone()]);
                 variable.cardinality.merge(id.cardinality);
                 variable.is_word &= id.is_word;
                 let values = &mut variable.first_values;
@@ -302,7 +302,7 @@ impl<'a> Workload<'a> {
         demands.sort_by_key(|(_, read)| Reverse(read.entry.count));
         let demands = demands.into_iter().filter_map(|(place, read)| {
             let cases = read.cases.iter().filter(|case| case.keys.len() > 1);
-            let samples: Vec<Sample> = cases.map(|case| self.sample(seen, case)).collect();
+            let samples: Vec<RequestSample> = cases.map(|case| self.sample(seen, case)).collect();
             let families = sorted(samples.iter().flat_map(|it| &it.keys).map(|key| key.family));
             let (entry, is_batch) = (&**read.entry, read.entry.kind.is_batch());
             let is_foreign = |&family: &usize| self.families[family].freedom == Freedom::Foreign;
@@ -337,7 +337,7 @@ impl<'a> Workload<'a> {
             self.demands.iter().filter(pops).flat_map(|demand| demand.families.clone()).collect();
         for (index, Family { layout, ids, .. }) in self.families.iter_mut().enumerate() {
             for (id, at) in ids.iter_mut().zip(layout.ids()) {
-                let is_odd = matches!(layout[..at].last(), Some(Part::Byte(..0x20)));
+                let is_odd = matches!(layout[..at].last(), Some(LayoutPart::Byte(..0x20)));
                 id.is_closed = id.cardinality.distinct() as usize <= FEW_VALUES
                     && (is_odd || popped.contains(&index));
             }
@@ -346,8 +346,8 @@ impl<'a> Workload<'a> {
 
     /// A family that was seen twice says little about its ids. Its many neighbours say more.
     fn pool_ids(&mut self) {
-        fn pools(layout: &Layout) -> impl Iterator<Item = (Vec<Part>, usize, usize, usize)> {
-            let fields: Vec<&[Part]> = layout.fields().collect();
+        fn pools(layout: &Layout) -> impl Iterator<Item = (Vec<LayoutPart>, usize, usize, usize)> {
+            let fields: Vec<&[LayoutPart]> = layout.fields().collect();
             let (first, count) = (fields[0].to_vec(), fields.len());
             fields.into_iter().enumerate().flat_map(move |(place, field)| {
                 let (first, ids) = (first.clone(), field.iter().filter(|part| part.is_id()));
@@ -366,20 +366,25 @@ impl<'a> Workload<'a> {
     }
 }
 
-fn new_family<'a>(name: &Name, ids: &[Id], owner: Option<usize>, kind: Option<Kind>) -> Family<'a> {
+fn new_family<'a>(
+    name: &Name,
+    ids: &[Id],
+    owner: Option<usize>,
+    kind: Option<OwnerKind>,
+) -> Family<'a> {
     let layout = Layout::of(&Id::pattern(name.bytes, ids));
     let is_serialised = || Serialised::find(name.bytes).is_some_and(|it| it.span.start == 0);
     let freedom = match kind {
-        Some(Kind::Library) => Freedom::Foreign,
+        Some(OwnerKind::Library) => Freedom::Foreign,
         _ if is_serialised() => Freedom::Foreign,
-        Some(Kind::Fixed) => Freedom::Frozen,
-        Some(Kind::App) | None => Freedom::Free,
+        Some(OwnerKind::Fixed) => Freedom::Frozen,
+        Some(OwnerKind::App) | None => Freedom::Free,
     };
     let ids = vec![Variable { is_word: true, ..Variable::default() }; layout.ids().count()];
     Family { bare: layout.bare(), layout, owner, freedom, ids, ..Family::default() }
 }
 
-fn shares_an_id(sample: &Sample) -> bool {
+fn shares_an_id(sample: &RequestSample) -> bool {
     let is_shared = |value| sample.keys.iter().all(|key| key.values.contains(value));
     sample.keys[0].values.iter().any(is_shared)
 }

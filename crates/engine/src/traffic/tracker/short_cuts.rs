@@ -8,7 +8,7 @@ use std::rc::Rc;
 use super::{Run, Tracker};
 use crate::rules::{Bound, Spec};
 use crate::traffic::delivery::give;
-use crate::traffic::{Sender, Sink, Source};
+use crate::traffic::{KeyOrigin, Sender, Sink};
 use hashing::Slot;
 
 impl Tracker {
@@ -19,7 +19,7 @@ impl Tracker {
         if spec.flags.no_script || !matches!(self.run, Run::Known { bound: Bound::To(_), .. }) {
             return None;
         }
-        let slot = self.running.add_in_slot(key, Source::Touched, &spec.name)?;
+        let slot = self.running.add_in_slot(key, KeyOrigin::Touched, &spec.name)?;
         self.scripts.script_ran();
         Some(slot)
     }
@@ -29,7 +29,7 @@ impl Tracker {
     pub fn join_transaction(&mut self, sender: Sender, spec: &Spec, key: &[u8]) -> Option<Slot> {
         let open = self.transactions.get_mut(sender).filter(|open| !open.torn)?;
         let queued = open.queued.as_mut()?;
-        open.request.add_in_slot(key, Source::Named, &spec.name).inspect(|_| *queued += 1)
+        open.request.add_in_slot(key, KeyOrigin::Named, &spec.name).inspect(|_| *queued += 1)
     }
 
     /// Follows the EXEC of a transaction that is whole, and has no script and no refused WATCH.

@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use engine::renaming::{KeyFilter, MOST_ELEMENTS, MOST_VALUE_BYTES, Review, Sighting};
+use engine::renaming::{FollowUp, KeyFilter, MOST_ELEMENTS, MOST_VALUE_BYTES, Review};
 use engine::scheme::Direction;
 use engine::text::counted;
 
@@ -58,7 +58,7 @@ pub fn check(
                 misplaced.get_or_insert((0, key.clone(), back)).0 += 1;
             }
             if let (Some(review), Some(name)) = (&mut review, names.prefixed(&key))
-                && review.see_key(&name, "") == Sighting::ReadValue
+                && review.see_key(&name, "") == FollowUp::ReadValue
             {
                 samples.push(key.clone());
             }

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use super::prose::prose;
-use crate::report::model::{Amounts, Load, Moves, Split};
+use crate::report::model::{Amounts, LoadReport, Moves, Split};
 use crate::survey::UNEVEN;
 use crate::text::{bytes, grouped, percent};
 
@@ -20,7 +20,7 @@ const COLUMNS: [Column; 3] = [
 ];
 
 /// The section's body, unless nothing is known of the nodes.
-pub fn nodes(load: &Load) -> Option<Markup> {
+pub fn nodes(load: &LoadReport) -> Option<Markup> {
     let mut nodes = load.splits.iter().flat_map(|split| &split.nodes);
     let is_renamed = nodes.any(|node| node.after.is_some());
     (!load.splits.is_empty() || !load.remarks.is_empty()).then(|| {

@@ -9,7 +9,7 @@ mod slot_map;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::{time, titles};
-use crate::report::model::{Assessment, Naming, Note, Problem, Table};
+use crate::report::model::{Assessment, Naming, Note, RankingTable, ReportedFinding};
 use crate::text::grouped;
 use crate::verdict::Verdict;
 use prose::{pattern, prose};
@@ -129,7 +129,7 @@ fn sections(assessment: &Assessment) -> Vec<Section> {
     sections.into_iter().flatten().collect()
 }
 
-fn headline(finding: &Problem) -> Markup {
+fn headline(finding: &ReportedFinding) -> Markup {
     html! {
         span.count { (grouped(finding.count)) "×" }
         span.what {
@@ -139,11 +139,11 @@ fn headline(finding: &Problem) -> Markup {
     }
 }
 
-fn particulars(finding: &Problem) -> Markup {
+fn particulars(finding: &ReportedFinding) -> Markup {
     html! { dl { @for (label, value) in finding.particulars(&finding.own_advice) { dt { (label) } dd { (prose(value)) } } } }
 }
 
-fn cards(findings: &[Problem], tone: &str) -> Markup {
+fn cards(findings: &[ReportedFinding], tone: &str) -> Markup {
     html! {
         @for finding in findings {
             article class={ "card " (tone) } { h3 { (headline(finding)) } (particulars(finding)) }
@@ -152,7 +152,7 @@ fn cards(findings: &[Problem], tone: &str) -> Markup {
 }
 
 /// A line each, which opens if there is more to say.
-fn folded(findings: &[Problem]) -> Markup {
+fn folded(findings: &[ReportedFinding]) -> Markup {
     html! {
         div.list {
             @for finding in findings {
@@ -210,7 +210,7 @@ fn scheme(naming: &Naming) -> Markup {
     }
 }
 
-fn ranking(table: &Table) -> Markup {
+fn ranking(table: &RankingTable) -> Markup {
     html! {
         table {
             caption { (table.title) }

@@ -8,7 +8,7 @@ use std::fmt::Write;
 
 use maud::{Markup, html};
 
-use crate::report::model::{Load, Split};
+use crate::report::model::{LoadReport, Split};
 use crate::text::{bytes, grouped, percent};
 
 const SIDE: usize = 128;
@@ -23,7 +23,7 @@ const MOST_BORDERS: usize = 32;
 const MOST_LABELS: usize = 4;
 
 /// The section's body, unless no slot has anything.
-pub fn maps(load: &Load) -> Option<Markup> {
+pub fn maps(load: &LoadReport) -> Option<Markup> {
     let split = load.splits.first();
     let borders = split.and_then(borders);
     (load.total.memory + load.total.commands > 0).then(|| {

@@ -13,7 +13,7 @@ use hashing::SLOT_COUNT;
 const MOST_KNOWN_LINES: usize = 2000;
 
 /// A copy of what one server has seen and knows, which another thread can work on.
-pub struct Observations {
+pub struct ReportInput {
     /// The time, in Unix seconds.
     pub time: u64,
     /// The module's settings.

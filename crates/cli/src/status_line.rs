@@ -6,12 +6,12 @@ use std::time::{Duration, Instant};
 const BETWEEN_UPDATES: Duration = Duration::from_millis(100);
 
 /// The line, which is erased when this is dropped.
-pub struct Progress {
+pub struct StatusLine {
     enabled: bool,
     shown: Option<Instant>,
 }
 
-impl Progress {
+impl StatusLine {
     /// Shows nothing if `quiet`, or if standard error is not a terminal.
     pub fn new(quiet: bool) -> Self {
         Self { enabled: !quiet && io::stderr().is_terminal(), shown: None }
@@ -33,7 +33,7 @@ impl Progress {
     }
 }
 
-impl Drop for Progress {
+impl Drop for StatusLine {
     fn drop(&mut self) {
         self.erase();
     }
