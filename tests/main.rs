@@ -5,6 +5,7 @@
 extern crate test_macros;
 
 mod advice;
+mod background;
 mod baseline;
 mod client_library;
 mod clients;

@@ -19,6 +19,10 @@ const STACK_BYTES: usize = 8 << 20;
 #[cfg(target_os = "linux")]
 const NICENESS: libc::c_int = 5;
 
+/// From Linux 6.12, a thread with a shorter slice, such as the server's, may interrupt this one.
+#[cfg(target_os = "linux")]
+const SLICE_NANOSECONDS: u64 = 10_000_000;
+
 /// Something to do. It must not touch a `ServerCell`, or call the server but to allocate, to log and
 /// to fill a reply buffer.
 pub type Work = Box<dyn FnOnce() -> Box<dyn Any + Send> + Send>;
@@ -119,14 +123,36 @@ impl Drop for Worker {
     }
 }
 
+/// Has this thread take less of a contended core, and leave it when the server has work.
+///
+/// Debian's service kills a server that changes its scheduling, and a filter on system calls cannot
+/// be asked what it allows. So under any such filter, the thread stays as it is.
+#[cfg(target_os = "linux")]
+fn give_way_to_the_server() {
+    // SAFETY: the calls concern this thread alone, and the attributes are live for the last.
+    unsafe {
+        if libc::prctl(libc::PR_GET_SECCOMP) != 0 {
+            return;
+        }
+        let attributes = libc::sched_attr {
+            size: size_of::<libc::sched_attr>() as u32,
+            sched_policy: libc::SCHED_BATCH as u32,
+            sched_nice: libc::nice(NICENESS),
+            sched_runtime: SLICE_NANOSECONDS,
+            ..mem::zeroed()
+        };
+        libc::syscall(libc::SYS_sched_setattr, 0, &raw const attributes, 0);
+    }
+}
+
 extern "C" fn run(shared: *mut c_void) -> *mut c_void {
     // SAFETY: `start` passed a `Shared`, which its `Worker` keeps until this thread has ended.
     let shared = unsafe { &*shared.cast::<Shared>() };
     #[cfg(target_os = "linux")]
-    // SAFETY: the name is a short C string. On Linux both calls concern this thread alone.
-    unsafe {
-        libc::pthread_setname_np(libc::pthread_self(), c"slot_reports".as_ptr());
-        libc::nice(NICENESS);
+    {
+        // SAFETY: the name is a short C string.
+        unsafe { libc::pthread_setname_np(libc::pthread_self(), c"slot_reports".as_ptr()) };
+        give_way_to_the_server();
     }
     while let Some(work) = shared.next_work() {
         let output = barrier::contain(work);
