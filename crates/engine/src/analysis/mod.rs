@@ -121,7 +121,9 @@ impl Analysis {
     }
 
     fn keep_working(&mut self, request: &Request, passes: Passes, weight: u64) {
-        if request.key_count() > 1 {
+        if request.key_count() > 1
+            && !self.passing.add_if_familiar(request, passes, weight, &mut self.learner)
+        {
             self.learn(request);
             self.passing.add(request, passes, weight, self.learner.templates());
         }

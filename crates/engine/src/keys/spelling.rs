@@ -3,6 +3,8 @@
 
 use std::ops::Range;
 
+use memchr::memchr_iter;
+
 use super::Shape;
 use crate::text::cut_between_characters;
 
@@ -159,10 +161,12 @@ impl Reader<'_> {
     }
 
     fn numbers(&mut self, part: Range<usize>) {
-        for at in part {
-            if self.key[at].is_ascii_digit() {
-                self.id(at..at + 1, false);
+        let mut at = part.start;
+        for run in self.key[part].chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
+            if run[0].is_ascii_digit() {
+                self.id(at..at + run.len(), false);
             }
+            at += run.len();
         }
     }
 
@@ -179,7 +183,8 @@ impl Reader<'_> {
         self.no_token_before = start + field.len();
         let (from, to) = punctuated_token(field)?;
         let token = start + from..start + to;
-        let has_uuid = (0..field.len()).any(|at| starts_with_uuid(&field[at..]));
+        let has_uuid =
+            memchr_iter(b'-', field).any(|dash| starts_with_uuid(&field[dash.saturating_sub(8)..]));
         let splits_an_id =
             self.shape.ids().any(|id| id.start < token.start && token.start < id.end);
         if has_uuid || splits_an_id || token.end <= inside {
@@ -306,11 +311,17 @@ fn is_random(token: &[u8]) -> bool {
     if token.len() < 10 {
         return false;
     }
-    let inner_digits =
-        token.windows(2).filter(|pair| pair[0].is_ascii_digit() && pair[1].is_ascii_alphabetic());
-    let capitals = token.iter().filter(|byte| byte.is_ascii_uppercase()).count();
-    inner_digits.count() >= if token.len() < 16 { 2 } else { 1 }
-        || (token.len() >= 12 && mixes_cases(token) && capitals * 10 >= token.len() * 3)
+    // One pass without branches, since this is most of the time that a random key takes.
+    let (mut inner_digits, mut capitals, mut letters, mut before) = (0, 0, 0, 0);
+    for &byte in token {
+        let class = CLASSES[usize::from(byte)];
+        inner_digits += usize::from((before == DIGIT) & (class > DIGIT));
+        capitals += usize::from(class >= CAPITAL);
+        letters += usize::from(class > DIGIT);
+        before = class;
+    }
+    inner_digits >= if token.len() < 16 { 2 } else { 1 }
+        || (token.len() >= 12 && capitals < letters && capitals * 10 >= token.len() * 3)
 }
 
 #[cfg(test)]

@@ -190,7 +190,7 @@ pub fn advise_alone(seen: &Observations, premises: &Premises) -> Option<String> 
             let finding = Finding::all([read], &seen.names).pop()?;
             let mut more = requests::on_clients(&finding, premises.client);
             more.extend(requests::doubt_alone(read.entry, &seen.names[read.cases[0].keys.clone()]));
-            (requests::rename(read.entry, &solution.scheme, None).text, more)
+            (requests::rename(read.entry, &solution.scheme, None), more)
         }
     };
     Some([vec![text], more].concat().join(" "))

@@ -189,16 +189,26 @@ impl Suggestion {
 
     /// What to do about `finding`, which is one of its violations or warnings.
     pub fn advice_on(&self, finding: &Finding) -> Advice {
+        let is_renamed = !finding.kind.rule.is_warning() && self.fixes(finding);
+        let common_repair =
+            is_renamed.then(|| requests::common_repair(&finding.first, &self.scheme));
+        Advice { text: self.advice_text(finding), common_repair }
+    }
+
+    fn fixes(&self, finding: &Finding) -> bool {
+        !finding.entries.iter().any(|place| self.left.contains_key(place))
+    }
+
+    /// The text of that advice.
+    pub fn advice_text(&self, finding: &Finding) -> String {
         let entry = &finding.first;
         let manual = finding.entries.iter().find_map(|place| self.left.get(place));
         let mut on_clients = requests::on_clients(finding, self.client);
-        let mut advice = match manual {
-            _ if finding.kind.rule.is_warning() => {
-                Advice { text: requests::for_rule(entry, &self.dialect), common_repair: None }
-            }
+        let text = match manual {
+            _ if finding.kind.rule.is_warning() => requests::for_rule(entry, &self.dialect),
             Some(&place) => {
                 on_clients.clear();
-                Advice { text: self.manual[place].advice(), common_repair: None }
+                self.manual[place].advice()
             }
             None => {
                 let how = self.library_change(finding);
@@ -207,18 +217,16 @@ impl Suggestion {
             }
         };
         let cut_short = self.is_cut_short.then(|| rules::CUT_SHORT.to_owned());
-        let parts = [advice.text].into_iter().chain(on_clients).chain(cut_short);
-        advice.text = parts.filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ");
-        advice
+        let parts = [text].into_iter().chain(on_clients).chain(cut_short);
+        parts.filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ")
     }
 
     /// The part of that advice which neither the rules nor the manual changes have: the new names
     /// of the example of a violation that the rules fix.
     pub fn new_names_of(&self, finding: &Finding) -> Option<String> {
-        let is_fixed = !finding.entries.iter().any(|place| self.left.contains_key(place));
         let how = self.library_change(finding).map(|_| "");
-        is_fixed
-            .then(|| requests::rename(&finding.first, &self.scheme, how).text.trim_end().to_owned())
+        self.fixes(finding)
+            .then(|| requests::rename(&finding.first, &self.scheme, how).trim_end().to_owned())
     }
 
     /// Where to make the change, if the rules that fix `finding` are a library's.

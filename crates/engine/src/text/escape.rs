@@ -15,6 +15,10 @@ const MOST_MARKS: usize = 4;
 /// Valid UTF-8 stays readable, except for characters that are invisible or that act on the
 /// terminal or on the text around them. The cut falls between characters.
 pub fn escape(bytes: &[u8], limit: usize) -> String {
+    let is_plain = |byte: &u8| matches!(byte, b' '..=b'~') && !matches!(byte, b'"' | b'\\');
+    if bytes.len() <= limit && bytes.iter().fold(true, |all, byte| all & is_plain(byte)) {
+        return String::from_utf8_lossy(bytes).into_owned();
+    }
     // No column takes more bytes than a letter and its marks, so the rest need not be decoded.
     let read = bytes.len().min(limit.saturating_add(2).saturating_mul(4 * (MOST_MARKS + 1)));
     let mut text = String::with_capacity(read.min(limit));

@@ -110,8 +110,8 @@ impl Log {
     ) -> Option<&Entry> {
         let breach = request.breach.as_ref()?;
         let describe = || (EntryKind::of(breach), Example::of(request, breach, client()));
-        let id =
-            self.entry_for(request, EntryKind::fingerprint(breach), now, templates, describe)?;
+        let grain = self.read(request, templates);
+        let id = self.entry_for(EntryKind::fingerprint(breach), grain, now, describe)?;
         let entry = Arc::make_mut(self.entries.get_mut(&id)?);
         if let sorted @ 1.. = sorted_weight(entry.count) {
             entry.add_to_case(request, &self.reading, templates, sorted);
@@ -124,7 +124,40 @@ impl Log {
 impl PassingLog {
     /// Counts a request that stands for `weight` like it. Each is sorted into a case.
     pub fn add(&mut self, request: &Request, passes: Passes, weight: u64, templates: &Templates) {
-        let id = self.entry_for(request, passes as u64, 0, templates, || (passes, ()));
+        let grain = self.read(request, templates);
+        self.add_as_read(request, passes, weight, grain, templates);
+    }
+
+    /// Does the same and says so, if the `learner` has nothing to study in `request`.
+    pub fn add_if_familiar(
+        &mut self,
+        request: &Request,
+        passes: Passes,
+        weight: u64,
+        learner: &mut Learner,
+    ) -> bool {
+        let keys = request.keys().map(|key| (key.name, key.cut));
+        let is_familiar = !request.scans
+            && self
+                .reading
+                .fill_by(keys, |key, is_cut, shape| learner.read(key, is_cut, shape))
+                .is_some()
+            && self.reading_fits(request);
+        if is_familiar {
+            self.add_as_read(request, passes, weight, Grain::Shape, learner.templates());
+        }
+        is_familiar
+    }
+
+    fn add_as_read(
+        &mut self,
+        request: &Request,
+        passes: Passes,
+        weight: u64,
+        grain: Grain,
+        templates: &Templates,
+    ) {
+        let id = self.entry_for(passes as u64, grain, 0, || (passes, ()));
         if let Some(entry) = id.and_then(|id| self.entries.get_mut(&id)).map(Arc::make_mut) {
             entry.add_to_case(request, &self.reading, templates, weight);
             entry.count(weight, self.ticks, 0, None);
@@ -223,17 +256,15 @@ impl<K: Clone, E: Clone> Log<K, E> {
         (!request.scans).then_some(sum)
     }
 
-    /// Reads `request`, and gives the fingerprint of its entry, which it makes if there is none.
+    /// The fingerprint of the entry for the request that was just read, which it makes if need be.
     fn entry_for(
         &mut self,
-        request: &Request,
         heading: u64,
+        grain: Grain,
         now: u64,
-        templates: &Templates,
         describe: impl FnOnce() -> (K, E),
     ) -> Option<u64> {
         self.ticks += 1;
-        let grain = self.read(request, templates);
         let id = combine(heading, self.reading.shapes().wrapping_add(grain as u64));
         if self.entries.contains_key(&id) {
             return Some(id);
@@ -272,12 +303,16 @@ impl<K: Clone, E: Clone> Log<K, E> {
         let grains = [Grain::Shape, Grain::FirstWord, Grain::Nothing];
         let fits = |grain: &Grain| {
             self.reading.fill(request.keys().map(|key| (key.name, key.cut)), templates, *grain);
-            let length = |first| request.keys().nth(first).map_or(0, |key| key.name.len());
-            self.reading.firsts().len() <= MOST_SHAPES
-                && self.reading.ids_of_firsts() <= MOST_SHAPE_IDS
-                && self.reading.firsts().map(length).sum::<usize>() <= MOST_SHAPE_BYTES
+            self.reading_fits(request)
         };
         grains.into_iter().skip(request.scans.into()).find(fits).unwrap_or(Grain::Nothing)
+    }
+
+    fn reading_fits(&self, request: &Request) -> bool {
+        let length = |first| request.keys().nth(first).map_or(0, |key| key.name.len());
+        self.reading.firsts().len() <= MOST_SHAPES
+            && self.reading.ids_of_firsts() <= MOST_SHAPE_IDS
+            && self.reading.firsts().map(length).sum::<usize>() <= MOST_SHAPE_BYTES
     }
 
     fn trim(&mut self, capacity: usize) {

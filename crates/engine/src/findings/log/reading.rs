@@ -53,13 +53,24 @@ impl Reading {
         templates: &Templates,
         grain: Grain,
     ) {
+        self.fill_by(keys, |key, is_cut, shape| {
+            grain.read(templates, key, is_cut, shape);
+            Some(shape.fingerprint())
+        });
+    }
+
+    /// The same, where `read` fills a key's shape and gives its fingerprint, unless it cannot.
+    pub fn fill_by<'a>(
+        &mut self,
+        keys: impl Iterator<Item = (&'a [u8], bool)>,
+        mut read: impl FnMut(&[u8], bool, &mut Shape) -> Option<u64>,
+    ) -> Option<()> {
         self.keys.clear();
         self.values.clear();
         self.firsts.clear();
         self.telling.clear();
         for (index, (key, is_cut)) in keys.enumerate() {
-            grain.read(templates, key, is_cut, &mut self.shape);
-            let (print, start) = (self.shape.fingerprint(), self.values.len());
+            let (print, start) = (read(key, is_cut, &mut self.shape)?, self.values.len());
             self.values.extend(self.shape.ids().map(|id| IdValue::of(&key[id])));
             self.keys.push((print, start..self.values.len()));
             let same = self.firsts.iter().position(|&(first, _)| self.keys[first].0 == print);
@@ -76,6 +87,7 @@ impl Reading {
                 self.telling.push(index);
             }
         }
+        Some(())
     }
 
     fn values_of(&self, key: usize) -> &[IdValue] {

@@ -5,9 +5,7 @@ use super::words::{MOST_LISTED, first_few, list, sentences, shares};
 use crate::clients::ClientChoice;
 use crate::findings::{Case, Entry, Finding};
 use crate::keys::{Name, Serialiser};
-use crate::rules::{
-    Advice, Dialect, Nesting, Role, Rule, advise, arrow, client_advice, without_one_slot,
-};
+use crate::rules::{Dialect, Nesting, Role, Rule, advise, arrow, client_advice, without_one_slot};
 use crate::scheme::naming::Scheme;
 use crate::scheme::outcome::{CaseOutcome, share_tag};
 use crate::scheme::solver::LoadShare;
@@ -28,11 +26,11 @@ pub struct Unfixed<'a> {
 }
 
 /// The advice for an `entry` that `scheme` fixes. `how` is given if its keys are a library's.
-pub fn rename(entry: &Entry, scheme: &Scheme, how: Option<&str>) -> Advice {
+pub fn rename(entry: &Entry, scheme: &Scheme, how: Option<&str>) -> String {
     let Some((case, _)) = entry.cases().next() else { unreachable!("an entry has a case") };
     let is_own = how.is_none();
     let is_pipeline = entry.kind.rule == Rule::Transaction && !case.manner.watches;
-    let text = sentences([
+    sentences([
         (is_own && entry.kind.rule == Rule::ScriptKeys)
             .then(|| "Declare in KEYS every key that the script touches.".to_owned()),
         Some(new_names(entry, case, scheme)),
@@ -42,8 +40,12 @@ pub fn rename(entry: &Entry, scheme: &Scheme, how: Option<&str>) -> Advice {
         }),
         (is_own && entry.kind.is_batch())
             .then(|| format!("Or split the batch: {}", per_slot(entry))),
-    ]);
-    Advice { text, common_repair: Some(format!("Rename {}.", rules_of(case, scheme))) }
+    ])
+}
+
+/// The rules of `scheme` that fix `entry`, as a sentence that entries with one cause share.
+pub fn common_repair(entry: &Entry, scheme: &Scheme) -> String {
+    entry.cases().take(1).map(|(case, _)| format!("Rename {}.", rules_of(case, scheme))).collect()
 }
 
 fn rules_of(case: &Case, scheme: &Scheme) -> String {
