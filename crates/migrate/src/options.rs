@@ -102,7 +102,7 @@ impl Sides {
                 .map_err(|error| Error::fatal(format!("{option}: {error}")))?;
             endpoint.timeout = Duration::from_secs(self.timeout);
             endpoint.client_name = Some(client_name.to_owned());
-            Ok(endpoint)
+            Ok::<_, Error>(endpoint)
         };
         Ok([
             endpoint("--from", &self.from, "REDIS_SLOT_FROM_AUTH")?,

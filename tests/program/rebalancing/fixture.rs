@@ -44,6 +44,14 @@ pub fn is_primary(node: &Server) -> bool {
     own_line(node)[2].contains("master")
 }
 
+/// False too for a node that is ending.
+fn is_replica(node: &Server) -> bool {
+    Client::try_connect(node.port).is_ok_and(|mut client| {
+        client.send("ROLE");
+        client.try_read().is_ok_and(|role| role.items()[0].text() == "slave")
+    })
+}
+
 /// The slots that a node claims.
 pub fn slots_of(node: &Server) -> Vec<Slot> {
     let range = |field: &String| {
@@ -121,7 +129,7 @@ impl Nodes {
     }
 
     /// Has the replica at `at` take over, unless its primary loses its last slot first.
-    pub fn take_over(&self, at: usize) {
+    fn take_over(&self, at: usize) {
         let primary = || own_line(&self.all[at])[3].clone();
         let first = primary();
         wait_until("the replica takes over", || {
@@ -131,6 +139,26 @@ impl Nodes {
                 primary() != first
             })
         });
+    }
+
+    /// Has `replica` take over from `primary` in the middle of a move, and tells whether that aborted.
+    ///
+    /// Redis 8.10.2 and Valkey 9.1.0 assert that nothing is deleted during a failover's pause, and
+    /// their own atomic migration can do so. Such a node is restarted.
+    pub fn replace(&mut self, primary: usize, replica: usize) -> bool {
+        self.take_over(replica);
+        let mut has_aborted = false;
+        // Redis undoes the failover of a replica that won an election a few seconds ago.
+        wait_until("one of the two steps down", || {
+            let node = &mut self.all[primary];
+            if has_atomic() && node.log().contains("isPausedActions(PAUSE_ACTION_REPLICA)") {
+                node.kill();
+                node.restart(|config| config);
+                has_aborted = true;
+            }
+            is_replica(node) || is_replica(&self.all[replica])
+        });
+        has_aborted
     }
 
     /// Has the replica at `at` take over, and waits until all nodes know.

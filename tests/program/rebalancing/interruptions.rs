@@ -78,8 +78,9 @@ fn it_carries_on_through_failovers_of_the_source_and_the_target() {
     let drain = format!("--by keys --apply --drain {} {}", id(&nodes.all[0]), id(&nodes.all[2]));
 
     let program = start_moving(&nodes, &drain, 1);
-    // The target goes first: Valkey 9.1 aborts if an import fails during its target's own failover.
-    replicas.into_iter().rev().for_each(|at| nodes.take_over(at));
+    for primary in [1, 0] {
+        nodes.replace(primary, replicas[primary]);
+    }
     let output = program.wait_with_output().unwrap();
     assert!(output.status.success(), "{}", text(&output));
     for at in [0, 2, replicas[0]] {

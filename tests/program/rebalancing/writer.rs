@@ -36,27 +36,33 @@ impl Writer {
         nodes.send((0..SETS).map(|number| request(&add(number))));
         let (stop, written) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicUsize::new(SETS)));
         let (stopped, count, mut port) = (stop.clone(), written.clone(), nodes.all[0].port);
+        let ports: Vec<u16> = nodes.all.iter().map(|node| node.port).collect();
         let thread = thread::spawn(move || {
             let (mut clients, mut is_asking) = (HashMap::new(), false);
             while !stopped.load(SeqCst) {
-                let client = clients.entry(port).or_insert_with(|| Client::connect(port));
+                thread::sleep(Duration::from_micros(500));
+                let Some(mut client) =
+                    clients.remove(&port).or_else(|| Client::try_connect(port).ok())
+                else {
+                    (port, is_asking) = (*fastrand::choice(&ports).unwrap(), false);
+                    continue;
+                };
                 if std::mem::take(&mut is_asking) {
                     client.run("ASKING");
                 }
                 let number = count.load(SeqCst);
                 client.send(&add(number));
-                match client.try_read() {
-                    Ok(reply) if !reply.is_error() => count.store(number + 1, SeqCst),
-                    Ok(reply) => {
-                        let error = reply.error();
-                        is_asking = error.starts_with("ASK ");
-                        if is_asking || error.starts_with("MOVED ") {
-                            port = error.rsplit(':').next().unwrap().parse().unwrap();
-                        }
-                    }
-                    Err(_) => _ = clients.remove(&port),
+                let Ok(reply) = client.try_read() else { continue };
+                clients.insert(port, client);
+                if !reply.is_error() {
+                    count.store(number + 1, SeqCst);
+                    continue;
                 }
-                thread::sleep(Duration::from_micros(500));
+                let error = reply.error();
+                is_asking = error.starts_with("ASK ");
+                if is_asking || error.starts_with("MOVED ") {
+                    port = error.rsplit(':').next().unwrap().parse().unwrap();
+                }
             }
         });
         Self { name, stop, written, thread }

@@ -5,11 +5,11 @@ use std::thread;
 
 use hashing::Slot;
 use migrate::connection::{Node, Reply};
+use migrate::interrupt::Interrupt;
 use migrate::progress::say;
 use migrate::{Error, Result};
 
 use super::cluster::{Cluster, POLL};
-use super::interrupt::Interrupt;
 use super::proposal::runs;
 
 /// The most slots in one migration. It bounds what a failure undoes, and lets progress show.
@@ -25,6 +25,7 @@ pub enum AtomicMigration {
 /// A migration, as one of its two nodes lists it.
 struct Task {
     id: String,
+    source_id: String,
     is_running: bool,
     has_succeeded: bool,
     /// The server's words on the last failure.
@@ -50,9 +51,9 @@ impl AtomicMigration {
     }
 
     fn tasks(self, cluster: &mut Cluster, node: &Node) -> Result<Vec<Task>> {
-        let (id, problem) = match self {
-            Self::Redis => ("id", "last_error"),
-            Self::Valkey => ("name", "message"),
+        let (id, source, problem) = match self {
+            Self::Redis => ("id", "source", "last_error"),
+            Self::Valkey => ("name", "source_node", "message"),
         };
         let read = |task: &Reply| {
             let (state, problem) = (task.field("state").text(), task.field(problem).text());
@@ -60,6 +61,7 @@ impl AtomicMigration {
             let has_failed = matches!(&*state, "failed" | "canceled" | "cancelled");
             Task {
                 id: task.field(id).text().into_owned(),
+                source_id: task.field(source).text().into_owned(),
                 is_running: !has_succeeded && !has_failed,
                 has_succeeded,
                 problem: (has_failed || !problem.is_empty())
@@ -111,6 +113,12 @@ impl AtomicMigration {
             })?;
             if task.has_succeeded {
                 return Ok(Ok(()));
+            }
+            // Redis imports from whoever has the slots now. If that node has just taken over, its
+            // former primary may still be paused, and aborts if it loses slots then.
+            if task.source_id != from.id {
+                self.cancel(cluster, runner, &task)?;
+                return Err(Error::transient(format!("{} has been replaced", from.address)));
             }
             if task.problem.is_some() || interrupt.has_come() {
                 self.cancel(cluster, runner, &task)?;

@@ -5,7 +5,6 @@ mod big_keys;
 mod checks;
 mod cluster;
 mod displaced;
-mod interrupt;
 mod key_by_key;
 mod migrate_command;
 mod module_plan;
@@ -25,11 +24,12 @@ use engine::load::Measure;
 use engine::load::rebalance::{DEFAULT_TOLERANCE, parse_tolerance};
 use engine::text::{counted, quote};
 use migrate::connection::{Address, Endpoint, Node, TlsOptions};
+use migrate::interrupt::Interrupt;
 use migrate::{Error, Result};
 use serde_json::{Value, json};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use cluster::{Cluster, unhealthy};
-use interrupt::Interrupt;
 use mover::Mover;
 use proposal::{BalanceGoal, Proposal};
 
@@ -123,7 +123,7 @@ fn rebalance(args: &Args, out: &mut Out) -> Result<u8> {
         return Ok(0);
     }
     checks::no_other_run(&mut cluster)?;
-    let interrupt = Interrupt::watch()?;
+    let interrupt = Interrupt::only_when_deferred(&[SIGINT, SIGTERM, SIGHUP])?;
     let mut mover = Mover::new(&interrupt, !args.key_by_key);
     let outcome = apply(&mut cluster, &mut mover, args, &named, out);
     let displaced = mover.displaced.warning();

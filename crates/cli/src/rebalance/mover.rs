@@ -7,13 +7,13 @@ use std::time::{Duration, Instant};
 use engine::text::counted;
 use hashing::Slot;
 use migrate::connection::Node;
+use migrate::interrupt::Interrupt;
 use migrate::progress::{Progress, say};
 use migrate::{Error, ErrorKind, Result};
 
 use super::atomic::{self, AtomicMigration};
 use super::cluster::{Cluster, POLL, unhealthy};
 use super::displaced::Displaced;
-use super::interrupt::Interrupt;
 use super::key_by_key::Transfer;
 use super::open_slots;
 use super::proposal::ProposedMove;
@@ -34,7 +34,7 @@ pub struct Mover<'a> {
     /// Whether any has moved key by key.
     pub used_migrate: bool,
     pub displaced: Displaced,
-    /// The slots that have been given to their target key by key.
+    /// The slots that have been given to their target.
     handed_over: BTreeSet<Slot>,
     /// Those of them that the target then lost.
     taken_back: BTreeSet<Slot>,
@@ -179,6 +179,7 @@ impl<'a> Mover<'a> {
                     return Ok(Err(refusal));
                 }
                 self.used_atomic = true;
+                self.handed_over.extend(slots);
             }
             _ => {
                 self.used_migrate = true;

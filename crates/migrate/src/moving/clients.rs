@@ -3,9 +3,9 @@
 use std::time::{Duration, Instant};
 
 use super::halt::Step;
-use super::interrupt::Interrupt;
 use crate::connection::Address;
 use crate::data::Side;
+use crate::interrupt::Interrupt;
 use crate::{Error, Result};
 
 /// How the name of every connection of a move starts.

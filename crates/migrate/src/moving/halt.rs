@@ -4,6 +4,7 @@ use std::fmt;
 
 use crate::Error;
 use crate::data::Key;
+use crate::interrupt::Interrupted;
 
 /// The result of a step.
 pub type Step<T = ()> = Result<T, Halt>;
@@ -20,6 +21,12 @@ pub enum Halt {
 impl From<Error> for Halt {
     fn from(error: Error) -> Self {
         Self::Failed(error)
+    }
+}
+
+impl From<Interrupted> for Halt {
+    fn from(_: Interrupted) -> Self {
+        Self::Interrupted
     }
 }
 

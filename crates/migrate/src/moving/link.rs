@@ -6,8 +6,8 @@ use foldhash::HashSet;
 
 use super::feed::Feed;
 use super::halt::{Halt, Step};
-use super::interrupt::Interrupt;
 use crate::data::{BackOff, Key, Names, Side};
+use crate::interrupt::Interrupt;
 use crate::{Error, Result};
 
 /// With more changed keys waiting than this, copying everything again takes less memory.

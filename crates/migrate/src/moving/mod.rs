@@ -18,7 +18,6 @@ mod feed;
 mod fence;
 mod follower;
 mod halt;
-mod interrupt;
 mod link;
 mod marker;
 

@@ -12,17 +12,18 @@ use super::feed::Feed;
 use super::fence::Fence;
 use super::follower::Follower;
 use super::halt::{Halt, Step};
-use super::interrupt::Interrupt;
 use super::link::Link;
 use super::marker::{Marker, Phase};
 use super::report::{Report, State};
 use super::standing::{Identity, Standing};
 use super::{clients, cutover, timing};
 use crate::data::{Names, Side};
+use crate::interrupt::Interrupt;
 use crate::options::{Cutover, MoveArgs};
 use crate::output::Output;
 use crate::progress::say;
 use crate::{Error, ErrorKind, Result};
+use signal_hook::consts::{SIGINT, SIGTERM};
 
 /// How many times in a row the copy may start over without once reaching its end.
 const MOST_RESTARTS: u32 = 10;
@@ -93,7 +94,7 @@ impl<'a> Run<'a> {
             consent: (cutover == Some(Cutover::Ask) && !arguments.dry_run).then(Consent::listen),
             names,
             identity,
-            interrupt: Interrupt::on_signals()?,
+            interrupt: Interrupt::on(&[SIGINT, SIGTERM])?,
             source,
             target,
             client_name,

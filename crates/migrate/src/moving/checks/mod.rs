@@ -12,11 +12,11 @@ mod types;
 use super::cutover::pause_denial;
 use super::feed::Feed;
 use super::halt::Step;
-use super::interrupt::Interrupt;
 use super::report::Report;
 use super::standing::{Identity, Standing};
 use crate::Error;
 use crate::data::{Names, Side};
+use crate::interrupt::Interrupt;
 use crate::options::Cutover;
 
 /// What the user has asked for.
