@@ -35,7 +35,7 @@ on_servers = @set -e; for name in $(1); do \
 # $(call completions,SHELL,FILE) writes that shell's completions to the file.
 completions = umask 022 && mkdir -p "$$(dirname "$(2)")" && "$(PROGRAM)" completions $(1) > "$(2)"
 
-.PHONY: help module build assess demo run install uninstall package test test-all test-libraries test-package soak fuzz fuzz-captures bench lint clean
+.PHONY: help module build assess demo run install uninstall package test test-solver test-all test-libraries test-package soak fuzz fuzz-captures bench lint clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' Makefile
@@ -55,9 +55,10 @@ assess: build ## Judge captures and a data file (CAPTURE=, RDB=, OPTIONS=)
 	@scripts/setup server
 	@"$(PROGRAM)" check $(OPTIONS) $(if $(RDB),--rdb "$(patsubst ~/%,$(HOME)/%,$(RDB))") -- $(CAPTURE)
 
-demo: module ## Show the module at work on a throwaway server
-	@scripts/setup server
-	@scripts/demo "$(LIBRARY)"
+demo: ## Take a small shop to a cluster, on throwaway servers
+	@scripts/setup build server
+	cargo build --locked --profile quick
+	@scripts/demo "$(TARGET_DIR)/quick/$(LIBRARY_NAME)" "$(TARGET_DIR)/quick/redis-slot"
 
 run: module ## Keep a throwaway server up on loopback (PORT=6379)
 	@scripts/setup server
@@ -86,6 +87,9 @@ package: build ## Write a .tar.gz and a .deb to target/dist
 test: ## Run the tests on the redis-server on PATH
 	@scripts/setup build server
 	cargo test --locked
+
+test-solver: ## Run the solver's snapshots, without a server (UPDATE_EXPECT=1 rewrites them)
+	cargo test --locked --profile quick -p redis-slot-engine analysis
 
 test-all: ## Run the tests on Redis 6.2 to 8.10, Redis Stack and Valkey (SERVERS=)
 	@scripts/setup build server matrix monitoring
