@@ -5,7 +5,7 @@ use std::thread;
 use std::time::Duration;
 
 use crate::measure::{Target, compare, milliseconds, ping_during};
-use support::{Client, Server};
+use support::{Client, Server, companion_path};
 
 const STRINGS: &str = "redis.call('SET', KEY, string.rep('v', 8 + n % 100))";
 const HASHES: &str = "redis.call('HSET', KEY, 'name', string.rep('v', 8 + n % 50), 'age', n)";
@@ -32,12 +32,18 @@ fn survey_time(server: &Server) -> f64 {
 fn against_memkeys(server: &Server) {
     let mut memkeys = server.cli();
     memkeys.arg("--memkeys").stdout(Stdio::null());
-    compare("--memkeys over a survey, 1M strings", Target::AtLeast(17.0), 3, "ms", |is_memkeys| {
-        match is_memkeys {
+    let mut client = server.connect();
+    client.ok(&format!("MODULE LOAD \"{}\"", companion_path()));
+    for (label, target, command) in [
+        ("--memkeys over a survey, 1M strings", Target::AtLeast(17.0), "SLOT.SURVEY"),
+        ("floor: --memkeys over a scan that only fetches", Target::None, "COMPANION.SCAN"),
+    ] {
+        compare(label, target, 3, "ms", |is_memkeys| match is_memkeys {
             true => milliseconds(|| assert!(memkeys.status().unwrap().success())),
-            false => survey_time(server),
-        }
-    });
+            false => milliseconds(|| _ = client.ok(command)),
+        });
+    }
+    client.ok("MODULE UNLOAD companion");
 }
 
 /// The idle figure shows how much is the machine's own noise.
