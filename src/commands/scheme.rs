@@ -97,13 +97,12 @@ fn status(context: &Context, _: &[Arg]) -> Outcome {
 fn status_with(cautions: &[Caution]) -> Value {
     let fields = SURVEYOR.with(|surveyor| {
         checker::with(|Checker { analysis, .. }| {
-            let (scheme, findings, idle) =
-                (analysis.scheme(), surveyor.survey(), Default::default());
+            let (scheme, survey, idle) = (analysis.scheme(), surveyor.survey(), Default::default());
             let rehearsal = analysis.rehearsal().unwrap_or(&idle);
-            let trial = findings
-                .and_then(|findings| findings.trial.as_ref())
+            let trial = survey
+                .and_then(|survey| survey.trial.as_ref())
                 .filter(|trial| trial.is_of(&scheme));
-            let knows_conflicts = findings.is_some_and(|findings| findings.knows_conflicts);
+            let knows_conflicts = survey.is_some_and(|survey| survey.knows_conflicts);
             vec![
                 ("rules", (scheme.rules().len() as u64).into()),
                 ("requests", rehearsal.requests.into()),

@@ -9,20 +9,17 @@ use super::inspection::Inspection;
 use super::state::{self, Clients, Guard};
 use crate::checker::{Checker, Shortcut};
 use crate::server::ClientId;
-use crate::server::filter::{Inspector, Intercepted};
+use crate::server::filter::{Inspector, Intercepted, Rewrite};
 use engine::rules::{Keys, Span};
 use engine::settings::Mode;
 use hashing::{Slot, TagPrefix, slot_of};
-
-/// The words that replace a refused command.
-type Rewrite = Option<Vec<String>>;
 
 /// The guard's filter.
 pub struct FastPath;
 
 impl Inspector for FastPath {
     #[inline]
-    fn inspect(command: &Intercepted) -> Rewrite {
+    fn inspect(command: &Intercepted) -> Option<Rewrite> {
         state::try_with(|guard, checker| {
             let tracker = &guard.clients.tracker;
             if guard.inspects_all | tracker.has_script() | (tracker.queueing_transactions() > 0) {
@@ -35,7 +32,11 @@ impl Inspector for FastPath {
 
 /// Takes a command that may belong to a script or a transaction.
 #[inline(never)]
-fn among_requests(guard: &mut Guard, checker: &mut Checker, command: &Intercepted) -> Rewrite {
+fn among_requests(
+    guard: &mut Guard,
+    checker: &mut Checker,
+    command: &Intercepted,
+) -> Option<Rewrite> {
     let (tracker, sender) = (&guard.clients.tracker, command.client_id());
     let followed = match sender.filter(|_| !guard.inspects_all) {
         Some(sender) if tracker.has_script() => continue_script(guard, checker, command, sender),
@@ -49,7 +50,7 @@ fn among_requests(guard: &mut Guard, checker: &mut Checker, command: &Intercepte
 }
 
 #[inline(always)]
-fn by_itself(guard: &mut Guard, checker: &mut Checker, command: &Intercepted) -> Rewrite {
+fn by_itself(guard: &mut Guard, checker: &mut Checker, command: &Intercepted) -> Option<Rewrite> {
     // More arms would make this a jump through a table, and handing the shortcut on would copy it.
     match checker.catalog.shortcut(command.arg(0)) {
         Shortcut::OneKey(at) => {
@@ -63,7 +64,7 @@ fn by_itself(guard: &mut Guard, checker: &mut Checker, command: &Intercepted) ->
 }
 
 #[inline(never)]
-fn keyless(guard: &mut Guard, checker: &mut Checker, command: &Intercepted) -> Rewrite {
+fn keyless(guard: &mut Guard, checker: &mut Checker, command: &Intercepted) -> Option<Rewrite> {
     let clients = &mut guard.clients;
     match checker.catalog.shortcut(command.arg(0)) {
         Shortcut::NoKey => return None,
@@ -142,7 +143,7 @@ fn batch(
     checker: &mut Checker,
     command: &Intercepted,
     range: [i32; 3],
-) -> Rewrite {
+) -> Option<Rewrite> {
     let Keys::Range { first: start, end, step } = Keys::from_range(range, command.count()) else {
         return Inspection::run(guard, checker, command, None);
     };

@@ -11,15 +11,12 @@ use super::state::{Clients, Guard};
 use crate::checker::{Checker, FoundKeys};
 use crate::server::Arg;
 use crate::server::acl;
-use crate::server::filter::Intercepted;
+use crate::server::filter::{Intercepted, Rewrite};
 use crate::server::lookup::Malformed;
 use crate::server::status::Activity;
 use engine::rules::{Command, Judgement, Role, Rule, Span, Spec};
 use engine::settings::Mode;
 use engine::traffic::{Gap, Position, Sink};
-
-/// The words that replace a refused command.
-type Rewrite = Vec<String>;
 
 /// The inspection of one command.
 pub struct Inspection<'a> {

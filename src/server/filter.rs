@@ -11,10 +11,13 @@ use super::arg::{OwnedArg, bytes_of};
 use super::context::detached;
 use super::{Arg, ClientId, barrier, stack};
 
+/// The words that replace a refused command.
+pub type Rewrite = Vec<String>;
+
 /// The code that looks at commands.
 pub trait Inspector {
     /// Gives the words to run instead of `command`, no more of them than it has.
-    fn inspect(command: &Intercepted) -> Option<Vec<String>>;
+    fn inspect(command: &Intercepted) -> Option<Rewrite>;
 }
 
 /// A command on its way to the server.
@@ -92,7 +95,7 @@ impl Intercepted {
 
     /// Never adds an argument, since the array may belong to a script engine.
     #[cold]
-    fn rewrite(self, words: Vec<String>) {
+    fn rewrite(self, words: Rewrite) {
         let words: Vec<OwnedArg> =
             words.iter().take(self.count()).map(|word| OwnedArg::new(word.as_bytes())).collect();
         // SAFETY: every position exists, and the server takes over each new string.

@@ -86,8 +86,8 @@ impl Asker {
     /// Ends a round that is over.
     pub fn end_round(self, bus: &mut Bus) -> Sequel {
         let status = Status { state: State::Done, progress: 100, ..self.status() };
-        let findings = self.round.finish();
-        if let Some(cluster) = findings.coverage.cluster()
+        let survey = self.round.finish();
+        if let Some(cluster) = survey.coverage.cluster()
             && self.rounds < MOST_ROUNDS
             && let Ok(members) = members(bus)
             && (cluster.moving_slots > 0 || primaries(&members) != self.primaries)
@@ -95,7 +95,7 @@ impl Asker {
             let next = Self::round(true, members, &cluster.missing, self.rounds + 1, self.started);
             return Sequel::Again(Box::new(next));
         }
-        Sequel::Done(Box::new(findings), status)
+        Sequel::Done(Box::new(survey), status)
     }
 
     /// Gives up, and tells how far it had got.

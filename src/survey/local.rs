@@ -61,7 +61,7 @@ impl<T: Task> Local<T> {
 
 impl<T: Task> Host for Local<T> {
     fn has_current_survey(&self) -> bool {
-        self.latest().is_some_and(|findings| staleness(findings).is_none())
+        self.latest().is_some_and(|survey| staleness(survey).is_none())
     }
 
     fn survey(&mut self) -> u8 {

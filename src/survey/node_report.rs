@@ -19,9 +19,8 @@ pub fn scheme_in_force() -> Option<Arc<Scheme>> {
 }
 
 /// The report, encoded for a `version` of the protocol.
-pub fn report(findings: &Arc<Survey>, version: u8) -> Result<Vec<u8>, Absence> {
-    let (Coverage::Node(Some(share)), Some(myself)) = (&findings.coverage, cluster::myself())
-    else {
+pub fn report(survey: &Arc<Survey>, version: u8) -> Result<Vec<u8>, Absence> {
+    let (Coverage::Node(Some(share)), Some(myself)) = (&survey.coverage, cluster::myself()) else {
         return Err(Absence::NoLayout);
     };
     // A primary that has become a replica holds a copy of keys that another node reports.
@@ -29,7 +28,7 @@ pub fn report(findings: &Arc<Survey>, version: u8) -> Result<Vec<u8>, Absence> {
     let scheme = scheme_in_force();
     let mut report = checker::with(|checker| {
         // The asker is waiting on the bus, so the advice is the brief one.
-        let snapshot = checker.analysis.snapshot(Some(findings.clone()));
+        let snapshot = checker.analysis.snapshot(Some(survey.clone()));
         let suggestion = snapshot.suggest(Goal::default(), Budget::Brief);
         let finding = |entry| finding(entry, &suggestion);
         let seen = NodeTraffic {
@@ -43,7 +42,7 @@ pub fn report(findings: &Arc<Survey>, version: u8) -> Result<Vec<u8>, Absence> {
             violations: &mut suggestion.findings.iter().map(finding),
             warnings: &mut suggestion.warnings.iter().map(finding),
         };
-        NodeReport::new(findings, share, scheme.as_ref(), seen)
+        NodeReport::new(survey, share, scheme.as_ref(), seen)
     });
     let prober = Prober::new();
     report.measure_hot_keys(|key| prober.memory_usage(0, key)?);

@@ -29,14 +29,14 @@ pub(super) fn era() -> Era {
     Era { replacements: REPLACEMENTS.load(Relaxed), renamings: RENAMINGS.load(Relaxed) }
 }
 
-/// Why `findings` no longer describe the data, if they do not. It looks for at most about 200 keys,
+/// Why `survey` no longer describes the data, if it does not. It looks for at most about 200 keys,
 /// and leaves no trace on them.
-pub fn staleness(findings: &Survey) -> Option<Staleness> {
-    let (then, now) = (findings.samples.era, era());
-    let keys = || (findings.totals.keys, keyspace::key_count());
-    match &findings.coverage {
+pub fn staleness(survey: &Survey) -> Option<Staleness> {
+    let (then, now) = (survey.samples.era, era());
+    let keys = || (survey.totals.keys, keyspace::key_count());
+    match &survey.coverage {
         Coverage::Cluster(_) => {
-            let age = findings.finished.elapsed();
+            let age = survey.finished.elapsed();
             (age > CLUSTER_TRUSTED_FOR).then_some(Staleness::Unverified(age))
         }
         _ if then.renamings != now.renamings => Some(Staleness::Renamed),
@@ -48,7 +48,7 @@ pub fn staleness(findings: &Survey) -> Option<Staleness> {
             (then, now) if now.abs_diff(then) > then / 10 => {
                 Some(Staleness::KeyCount { then, now })
             }
-            _ => change_in_samples(&findings.samples),
+            _ => change_in_samples(&survey.samples),
         },
     }
 }

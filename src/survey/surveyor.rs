@@ -225,8 +225,8 @@ impl Surveyor {
         }
         match asker.end_round(&mut self.bus) {
             Sequel::Again(asker) => self.asker = Some((*asker, waiters)),
-            Sequel::Done(findings, status) => {
-                (self.cluster, self.asker_ended) = (Some(findings.into()), Some(status));
+            Sequel::Done(survey, status) => {
+                (self.cluster, self.asker_ended) = (Some(survey.into()), Some(status));
                 self.tick = None;
                 self.answer(waiters);
             }

@@ -26,7 +26,7 @@ pub struct Walk {
     sizes: Sizes,
     /// Needed only if there are several databases.
     seen_names: Option<SeenNames>,
-    findings: Survey,
+    survey: Survey,
     /// On a cluster node, its slots at the start.
     share: Option<Share>,
     expected_keys: u64,
@@ -39,10 +39,10 @@ impl Walk {
     pub fn new() -> Self {
         let databases = keyspace::database_sizes();
         let expected_keys = databases.iter().map(|&(_, size)| size).sum();
-        let mut findings = Survey::default();
-        findings.samples = Samples::new(era(), expected_keys);
+        let mut survey = Survey::default();
+        survey.samples = Samples::new(era(), expected_keys);
         let is_cluster_node = Activity::now().is_cluster_node();
-        (findings.trial, findings.knows_conflicts) =
+        (survey.trial, survey.knows_conflicts) =
             (scheme_in_force().map(Trial::new), !is_cluster_node);
         Self {
             seen_names: (databases.len() > 1).then(|| SeenNames::for_keyspace_of(expected_keys)),
@@ -50,7 +50,7 @@ impl Walk {
             read: 0,
             scan: None,
             sizes: Sizes::for_keyspace_of(expected_keys),
-            findings,
+            survey,
             share: is_cluster_node.then(cluster::myself).flatten().map(Share::of),
             expected_keys,
             started: Instant::now(),
@@ -66,15 +66,15 @@ impl Walk {
         }
         let prober = Prober::new();
         while self.read < self.databases.len() && !slice.is_over_after(self.step(&prober)) {}
-        self.findings.settle();
+        self.survey.settle();
         self.read == self.databases.len()
     }
 
     /// Whether what was counted may no longer exist, or another scheme is now to be tried.
     fn is_overtaken(&self) -> bool {
         let is_tried =
-            |scheme| self.findings.trial.as_ref().is_some_and(|trial| trial.is_of(&scheme));
-        self.findings.samples.era != era() || !scheme_in_force().is_none_or(is_tried)
+            |scheme| self.survey.trial.as_ref().is_some_and(|trial| trial.is_of(&scheme));
+        self.survey.samples.era != era() || !scheme_in_force().is_none_or(is_tried)
     }
 
     /// Reads one bucket, and tells how many steps that was: one more for each call into the server.
@@ -91,7 +91,7 @@ impl Walk {
                     (ValueKind::Other, _) => STEPS_BETWEEN_CLOCK_READS,
                     (_, source) => usize::from(source != SizeSource::Sampled),
                 };
-            if let Survey { trial: Some(trial), knows_conflicts, .. } = &mut self.findings {
+            if let Survey { trial: Some(trial), knows_conflicts, .. } = &mut self.survey {
                 let steps = trial.add(name, size.bytes, |new_name| {
                     work += 1;
                     let found = knows_conflicts.then(|| prober.find(database, new_name)).flatten();
@@ -100,10 +100,10 @@ impl Walk {
                 });
                 work += steps;
             }
-            self.findings.add(&Seen { name, database, kind, length, size });
+            self.survey.add(&Seen { name, database, kind, length, size });
             if self.seen_names.as_mut().is_some_and(|seen_names| seen_names.meet(name)) {
                 work += lower.len();
-                let shared = &mut self.findings.totals.shared_names;
+                let shared = &mut self.survey.totals.shared_names;
                 *shared =
                     shared.and_then(|sum| Some(sum + u64::from(any_has(prober, lower, name)?)));
             }
@@ -117,7 +117,7 @@ impl Walk {
 
     /// How far it has got.
     pub fn status(&self) -> Status {
-        let totals = self.findings.totals;
+        let totals = self.survey.totals;
         let progress = (totals.keys * 100 / self.expected_keys.max(1)).min(99);
         Status {
             state: State::Running,
@@ -130,14 +130,14 @@ impl Walk {
 
     /// What it found.
     pub fn finish(mut self) -> Survey {
-        self.findings.close(match Activity::now().is_cluster_node() {
+        self.survey.close(match Activity::now().is_cluster_node() {
             true => {
                 Coverage::Node(self.share.and_then(|share| Some(share.until(cluster::myself()?))))
             }
             false => Coverage::Server,
         });
-        drop_samples_already_gone(&mut self.findings.samples);
-        self.findings
+        drop_samples_already_gone(&mut self.survey.samples);
+        self.survey
     }
 }
 

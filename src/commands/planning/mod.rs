@@ -76,7 +76,7 @@ pub fn plan(context: &Context, args: &[Arg]) -> Outcome {
     options.reply_from_loads(context, measure, |loads, heat| {
         let plan = loads.plan(nodes, measure);
         // An even split has equal slots by definition. What matters is how it spreads the keys.
-        let judged_by = match (measure, loads.findings) {
+        let judged_by = match (measure, loads.survey) {
             (Measure::Slots, Some(_)) => Measure::Keys,
             _ => measure,
         };
@@ -106,15 +106,15 @@ pub fn plan(context: &Context, args: &[Arg]) -> Outcome {
 
 /// What is missing from the `loads` of a plan by `measure`, or out of date.
 fn caveats(loads: &Loads, measure: Measure, has_warnings: bool) -> Vec<String> {
-    let Some(findings) = loads.findings else {
+    let Some(survey) = loads.survey else {
         let is_partial = measure == Measure::Ops && Activity::now().is_cluster_node();
         return is_partial.then(|| ONE_NODE.to_owned()).into_iter().collect();
     };
     // A cluster's figures cannot be vouched for after a few seconds. That is worth saying only
     // beside a warning, which may blame a key that has since gone.
     let old =
-        staleness(findings).filter(|old| has_warnings || !matches!(old, Staleness::Unverified(_)));
-    findings.coverage.missing_data().into_iter().chain(old.map(|old| old.to_string())).collect()
+        staleness(survey).filter(|old| has_warnings || !matches!(old, Staleness::Unverified(_)));
+    survey.coverage.missing_data().into_iter().chain(old.map(|old| old.to_string())).collect()
 }
 
 /// `SLOT.WHERE key`

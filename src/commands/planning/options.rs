@@ -93,11 +93,11 @@ impl<'a> Options<'a> {
         reply: impl FnOnce(Loads, &Heat) -> Value,
     ) -> Outcome {
         let value = SURVEYOR.with(|surveyor| {
-            let findings = surveyor.survey();
-            let findings = findings.filter(|it| !self.is_local || it.coverage.cluster().is_none());
+            let survey = surveyor.survey();
+            let survey = survey.filter(|it| !self.is_local || it.coverage.cluster().is_none());
             checker::with(|checker| {
                 let own;
-                let (operations, heat) = match cluster_commands(findings, self.is_recent)? {
+                let (operations, heat) = match cluster_commands(survey, self.is_recent)? {
                     Some(commands) => commands,
                     None if self.is_recent => {
                         own = recent::load(checker);
@@ -105,7 +105,7 @@ impl<'a> Options<'a> {
                     }
                     None => (checker.counters.operations.by_slot(), &checker.heat),
                 };
-                let loads = Loads { findings, operations };
+                let loads = Loads { survey, operations };
                 // That nothing came lately is an answer, and no error.
                 if !(self.is_recent && measure == Measure::Ops) {
                     require(&loads, measure)?;
@@ -149,7 +149,7 @@ pub fn node_count(arg: &Arg) -> Result<usize, Error> {
 /// Fails with what to run, unless the slots can be weighed by `measure`.
 pub fn require(loads: &Loads, measure: Measure) -> Outcome {
     match measure {
-        Measure::Keys | Measure::Memory if loads.findings.is_none() => {
+        Measure::Keys | Measure::Memory if loads.survey.is_none() => {
             Err(Error::new("no survey has finished: run SLOT.SURVEY first"))
         }
         Measure::Ops if loads.total(measure) == 0 => Err(Error::new(

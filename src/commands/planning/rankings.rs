@@ -76,19 +76,19 @@ fn top_tags(context: &Context, args: &[Arg]) -> Outcome {
     let options = Options::parse(args, OPTIONS)?;
     let (measure, limit) = (options.measure(&Measure::LOADS)?, options.limit()?);
     options.reply_from_loads(context, measure, |loads, heat| {
-        let tags: Vec<(&Excerpt, Slot)> = match loads.findings.filter(|_| measure != Measure::Ops) {
-            Some(findings) => {
-                findings.tags.heaviest(measure).iter().map(|tag| (&tag.name, tag.slot)).collect()
+        let tags: Vec<(&Excerpt, Slot)> = match loads.survey.filter(|_| measure != Measure::Ops) {
+            Some(survey) => {
+                survey.tags.heaviest(measure).iter().map(|tag| (&tag.name, tag.slot)).collect()
             }
             None => heat.tags().iter().map(|tag| (&tag.name, tag.slot)).collect(),
         };
-        let row = |(name, slot)| tag_row(name, slot, loads.findings, heat);
+        let row = |(name, slot)| tag_row(name, slot, loads.survey, heat);
         Value::array(tags.into_iter().take(limit).map(row))
     })
 }
 
-fn tag_row(name: &Excerpt, slot: Slot, findings: Option<&Survey>, heat: &Heat) -> Value {
-    let (weight, error) = findings.map(|findings| findings.tags.0.bounds(name, slot)).unzip();
+fn tag_row(name: &Excerpt, slot: Slot, survey: Option<&Survey>, heat: &Heat) -> Value {
+    let (weight, error) = survey.map(|survey| survey.tags.0.bounds(name, slot)).unzip();
     let (ops, ops_error) = heat.by_tag.bounds(name, slot);
     Value::Map(vec![
         ("tag", name.bytes().into()),
@@ -107,7 +107,7 @@ fn top_keys(context: &Context, args: &[Arg]) -> Outcome {
     let options = Options::parse(args, OPTIONS)?;
     let (measure, limit) = (options.measure(&[Measure::Memory, Measure::Ops])?, options.limit()?);
     options.reply_from_loads(context, measure, |loads, heat| {
-        let biggest = loads.findings.map_or(&[][..], |findings| findings.biggest.by_memory());
+        let biggest = loads.survey.map_or(&[][..], |survey| survey.biggest.by_memory());
         if measure == Measure::Memory {
             let row = |key: &BigKey| {
                 key_row(
@@ -124,7 +124,7 @@ fn top_keys(context: &Context, args: &[Arg]) -> Outcome {
         let row = |hot: &Hot| {
             let big = biggest.iter().find(|key| key.slot == hot.slot && key.name == hot.name);
             // A survey keeps only the biggest keys, so the others are measured now, or by their node.
-            let measured = || match loads.findings?.coverage {
+            let measured = || match loads.survey?.coverage {
                 Coverage::Cluster(_) => hot.note,
                 _ => prober.memory_usage(0, hot.name.whole()?)?,
             };

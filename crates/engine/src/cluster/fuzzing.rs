@@ -17,10 +17,10 @@ pub fn read_untrusted(bytes: &[u8]) {
         let Some(report) = (OLDEST_VERSION..=VERSION).find_map(read) else { return };
         merger.add("127.0.0.1:7000".to_owned(), report);
     }
-    let findings = merger.finish(&[]);
-    let cluster = findings.coverage.cluster().expect("merged findings cover a cluster");
-    let loads = Loads::new(Some(&findings), &cluster.traffic.operations);
-    let mut sentences = findings.coverage.gaps();
+    let survey = merger.finish(&[]);
+    let cluster = survey.coverage.cluster().expect("merged survey cover a cluster");
+    let loads = Loads::new(Some(&survey), &cluster.traffic.operations);
+    let mut sentences = survey.coverage.gaps();
     for measure in Measure::LOADS {
         let plan = loads.plan(3, measure);
         sentences.extend(warnings(&loads, &cluster.traffic.heat, &plan, measure));
@@ -35,6 +35,6 @@ pub fn read_untrusted(bytes: &[u8]) {
         ));
     }
     sentences.extend(cluster.traffic.violations.iter().map(|finding| finding.advice.clone()));
-    crate::findings::heavy_patterns(Some(&findings.key_stats), &cluster.traffic.key_stats);
+    crate::findings::heavy_patterns(Some(&survey.key_stats), &cluster.traffic.key_stats);
     assert!(!sentences.concat().contains(char::is_control));
 }

@@ -23,7 +23,7 @@ enum Claim {
 
 /// The sum of the reports so far.
 pub struct Merger {
-    findings: Survey,
+    survey: Survey,
     cluster: ClusterSurvey,
     violations: Vec<Pooled>,
     warnings: Vec<Pooled>,
@@ -37,7 +37,7 @@ impl Merger {
     /// For an asker that has this naming `scheme` set.
     pub fn new(scheme: Option<Arc<Scheme>>) -> Self {
         Self {
-            findings: Survey::default(),
+            survey: Survey::default(),
             cluster: ClusterSurvey::default(),
             violations: Vec::new(),
             warnings: Vec::new(),
@@ -49,7 +49,7 @@ impl Merger {
 
     /// The sums so far.
     pub fn totals(&self) -> Totals {
-        self.findings.totals
+        self.survey.totals
     }
 
     /// Adds the report of the node at `address`.
@@ -60,10 +60,10 @@ impl Merger {
         }
         report.moving.0.iter().for_each(|&slot| self.claims[usize::from(slot)] = Claim::Moving);
 
-        self.findings.add_node(report.totals, &report.slots.0);
-        self.findings.tags.0.merge(report.tags.0, report.tag_floor, |_, _| ());
-        self.findings.biggest.merge(report.biggest.0, report.stalling_keys);
-        self.findings.key_stats.merge(report.key_stats);
+        self.survey.add_node(report.totals, &report.slots.0);
+        self.survey.tags.0.merge(report.tags.0, report.tag_floor, |_, _| ());
+        self.survey.biggest.merge(report.biggest.0, report.stalling_keys);
+        self.survey.key_stats.merge(report.key_stats);
         self.trials = self.trials.take().and_then(|trials| trials.with(report.tried));
 
         let traffic = &mut self.cluster.traffic;
@@ -83,7 +83,7 @@ impl Merger {
         self.cluster.nodes.push(NodeLoad { address, slots, weight, counts, watch, tells_recent });
     }
 
-    /// The findings. `asked` has the slots that each primary had when it was asked, and why it is
+    /// The survey. `asked` has the slots that each primary had when it was asked, and why it is
     /// missing if it is.
     pub fn finish(mut self, asked: &[(&[Range<usize>], Option<Missing>)]) -> Survey {
         for (slots, missing) in asked {
@@ -105,8 +105,8 @@ impl Merger {
             .sort_by_key(|node| node.slots.first().map_or(SLOT_COUNT, |range| range.start));
         [cluster.traffic.violations, cluster.traffic.warnings] = [self.violations, self.warnings]
             .map(|pool| pool.into_iter().map(|pooled| pooled.finding).collect());
-        self.findings.trial = self.trials.map(|trials| trials.sum);
-        self.findings.close(Coverage::Cluster(Box::new(cluster)));
-        self.findings
+        self.survey.trial = self.trials.map(|trials| trials.sum);
+        self.survey.close(Coverage::Cluster(Box::new(cluster)));
+        self.survey
     }
 }

@@ -52,24 +52,24 @@ pub struct NodeReport {
 impl NodeReport {
     /// The report of a node that has this `share` of the cluster, and this naming `scheme` set.
     pub fn new(
-        findings: &Survey,
+        survey: &Survey,
         share: Share,
         scheme: Option<&Arc<Scheme>>,
         seen: NodeTraffic,
     ) -> Self {
-        let slots = (0..).zip(findings.slots.iter().copied());
+        let slots = (0..).zip(survey.slots.iter().copied());
 
         Self {
             served: share.slots.into_iter().collect(),
             moving: share.moving.into_iter().collect(),
-            totals: findings.totals,
+            totals: survey.totals,
             slots: slots.filter(|(_, weight)| weight.keys > 0).collect(),
-            tags: findings.tags.0.tallies().iter().cloned().collect(),
-            tag_floor: findings.tags.0.floor(),
-            biggest: findings.biggest.by_memory().iter().cloned().collect(),
-            stalling_keys: findings.biggest.stalling_count(),
-            key_stats: findings.key_stats.clone(),
-            tried: findings
+            tags: survey.tags.0.tallies().iter().cloned().collect(),
+            tag_floor: survey.tags.0.floor(),
+            biggest: survey.biggest.by_memory().iter().cloned().collect(),
+            stalling_keys: survey.biggest.stalling_count(),
+            key_stats: survey.key_stats.clone(),
+            tried: survey
                 .trial
                 .as_ref()
                 .zip(scheme)
@@ -140,7 +140,7 @@ impl NodeReport {
         let (totals, mut counts) = (self.totals, self.counts);
         let in_slots =
             self.slots.0.iter().fold(Weight::default(), |sum, &(_, more)| sum.plus(more));
-        let findings = self.violations.0.iter().chain(&self.warnings.0);
+        let survey = self.violations.0.iter().chain(&self.warnings.0);
         let figures = [
             totals.keys,
             totals.memory,
@@ -158,7 +158,7 @@ impl NodeReport {
             most(&self.tags.0, self.tag_floor),
             self.operations.total(),
             sum(&mut self.biggest.0.iter().map(|key| key.memory)),
-            sum(&mut findings.map(|finding| finding.count)),
+            sum(&mut survey.map(|finding| finding.count)),
         ];
         in_slots == Weight { keys: totals.keys, memory: totals.memory }
             && figures

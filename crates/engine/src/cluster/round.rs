@@ -186,7 +186,7 @@ impl Round {
         }
     }
 
-    /// The merged findings.
+    /// The merged survey.
     pub fn finish(self) -> Survey {
         let asked: Vec<_> =
             self.peers.iter().map(|peer| (&peer.member.slots[..], peer.missing())).collect();

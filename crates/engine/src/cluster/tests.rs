@@ -33,7 +33,7 @@ fn report(member: &ClusterNode, keys: usize) -> NodeReport {
 
 /// The same, and the hot key has had a command a second for the last `seconds`.
 fn report_over(member: &ClusterNode, keys: usize, seconds: u64) -> NodeReport {
-    let (mut findings, mut heat) = (Survey::default(), Heat::default());
+    let (mut survey, mut heat) = (Survey::default(), Heat::default());
     let (mut operations, first) = (vec![0; SLOT_COUNT], member.slots[0].start);
     let hot = [b"{", tag_for(first as Slot), b"}hot"].concat();
     heat.add(&hot, first as Slot, 1000 + first as u64);
@@ -44,7 +44,7 @@ fn report_over(member: &ClusterNode, keys: usize, seconds: u64) -> NodeReport {
     for number in 0..keys {
         let name = format!("{{{first}:{number}}}");
         let size = Size { bytes: 100, source: SizeSource::Measured };
-        findings.add(&Seen {
+        survey.add(&Seen {
             name: name.as_bytes(),
             database: 0,
             kind: ValueKind::Hash,
@@ -54,7 +54,7 @@ fn report_over(member: &ClusterNode, keys: usize, seconds: u64) -> NodeReport {
         heat.add(name.as_bytes(), first as Slot, 1);
         operations[first] += 1;
     }
-    findings.close(Coverage::Server);
+    survey.close(Coverage::Server);
     let finding = |pattern: &str| NodeFinding {
         rule: "crossslot".to_owned(),
         command: "mget".to_owned(),
@@ -73,11 +73,11 @@ fn report_over(member: &ClusterNode, keys: usize, seconds: u64) -> NodeReport {
         heat: &heat,
         recent,
         recent_reach: Duration::from_secs(seconds),
-        key_stats: findings.key_stats.clone(),
+        key_stats: survey.key_stats.clone(),
         violations: &mut [finding("user:*"), finding(&format!("only:{first}"))].into_iter(),
         warnings: &mut std::iter::empty(),
     };
-    NodeReport::new(&findings, Share::of(member.clone()), None, seen)
+    NodeReport::new(&survey, Share::of(member.clone()), None, seen)
 }
 
 struct Node {
@@ -182,23 +182,23 @@ fn intact(_: usize, _: Duration, bytes: Vec<u8>) -> Vec<Vec<u8>> {
     vec![bytes]
 }
 
-fn reasons(findings: &Survey) -> Vec<(&str, Absence)> {
-    let missing = &findings.coverage.cluster().unwrap().missing;
+fn reasons(survey: &Survey) -> Vec<(&str, Absence)> {
+    let missing = &survey.coverage.cluster().unwrap().missing;
     missing.iter().map(|node| (&*node.address, node.reason)).collect()
 }
 
 #[test]
 fn a_thousand_nodes_add_up_in_the_memory_that_fifty_take() {
     let peak = |nodes: usize| {
-        let (mut simulation, mut findings) = (Simulation::new(nodes, 400), None);
-        let peak = peak_during(|| findings = Some(simulation.run(intact)));
-        let findings = findings.unwrap();
-        let cluster = findings.coverage.cluster().unwrap();
+        let (mut simulation, mut survey) = (Simulation::new(nodes, 400), None);
+        let peak = peak_during(|| survey = Some(simulation.run(intact)));
+        let survey = survey.unwrap();
+        let cluster = survey.coverage.cluster().unwrap();
         assert_eq!(
-            [findings.totals.keys, findings.totals.memory],
+            [survey.totals.keys, survey.totals.memory],
             [400, 40_000].map(|each| each * nodes as u64)
         );
-        assert_eq!((cluster.nodes.len(), findings.coverage.gaps()), (nodes, vec![]));
+        assert_eq!((cluster.nodes.len(), survey.coverage.gaps()), (nodes, vec![]));
         assert_eq!(
             cluster.traffic.operations.iter().sum::<u64>(),
             cluster.traffic.counts.operations
@@ -224,12 +224,12 @@ fn lost_and_repeated_messages_change_nothing() {
     let mut simulation = Simulation::new(5, 3000);
     let mut losses = [0; 5];
     let mut rng = fastrand::Rng::with_seed(31);
-    let findings = simulation.run(|node, _, bytes| {
+    let survey = simulation.run(|node, _, bytes| {
         losses[node] = if losses[node] < 2 && rng.bool() { losses[node] + 1 } else { 0 };
         if losses[node] > 0 { Vec::new() } else { vec![bytes; rng.usize(1..3)] }
     });
     assert!(simulation.nodes[0].0.report.len() > 2 * message::PIECE_BYTES);
-    assert_eq!((findings.totals.keys, reasons(&findings)), (15_000, vec![]));
+    assert_eq!((survey.totals.keys, reasons(&survey)), (15_000, vec![]));
 }
 
 #[test]
@@ -240,10 +240,10 @@ fn a_long_walk_is_waited_for_and_silent_nodes_are_not() {
 
     // Every second node of a thousand never answers.
     let mut simulation = Simulation::new(1000, 1);
-    let findings = simulation.run(|node, _, bytes| vec![bytes; node % 2]);
-    assert_eq!((findings.totals.keys, reasons(&findings).len()), (500, 500));
+    let survey = simulation.run(|node, _, bytes| vec![bytes; node % 2]);
+    assert_eq!((survey.totals.keys, reasons(&survey).len()), (500, 500));
     assert!(simulation.clock < Duration::from_secs(7), "{:?}", simulation.clock);
-    let gaps = findings.coverage.gaps();
+    let gaps = survey.coverage.gaps();
     assert!(
         matches!(&gaps[..], [only] if only.contains("10.0.0.0:6379, ") && only.contains("492 more nodes"))
     );
@@ -252,7 +252,7 @@ fn a_long_walk_is_waited_for_and_silent_nodes_are_not() {
 #[test]
 fn a_node_that_fails_half_way_adds_nothing() {
     let mut simulation = Simulation::new(5, 3000);
-    let findings = simulation.run(|node, _, mut bytes| {
+    let survey = simulation.run(|node, _, mut bytes| {
         let body = Message::decode(&bytes).unwrap().body;
         let is_later_piece = matches!(body, Body::Reply(NodeAnswer::Piece { offset: 1.., .. }));
         match node {
@@ -269,8 +269,8 @@ fn a_node_that_fails_half_way_adds_nothing() {
         ("10.0.0.1:6379", Absence::Garbled),
         ("10.0.0.2:6379", Absence::OtherVersion),
     ];
-    assert_eq!((findings.totals.keys, reasons(&findings)), (6000, expected.into()));
-    assert_eq!(findings.coverage.cluster().unwrap().moving_slots, 0);
+    assert_eq!((survey.totals.keys, reasons(&survey)), (6000, expected.into()));
+    assert_eq!(survey.coverage.cluster().unwrap().moving_slots, 0);
 }
 
 #[test]
@@ -285,8 +285,8 @@ fn slots_that_two_nodes_or_none_report_count_as_moving() {
     edit(2, |member| member.slots[0].end -= 2);
     edit(3, |member| (member.moving, member.slots[0].end) = (vec![13_000], 16_380));
     simulation.members[3].slots[0].end = 16_380;
-    let findings = simulation.run(intact);
-    let cluster = findings.coverage.cluster().unwrap();
+    let survey = simulation.run(intact);
+    let cluster = survey.coverage.cluster().unwrap();
     assert_eq!([cluster.moving_slots, cluster.unserved_slots], [4, 4]);
 }
 
@@ -300,9 +300,9 @@ fn a_primary_that_became_a_replica_is_not_counted_twice() {
     let mut demoted = report(&old, 100);
     demoted.served.0.clear();
     simulation.nodes[2].0.report = demoted.encode(VERSION);
-    let findings = simulation.run(intact);
-    assert_eq!((findings.totals.keys, findings.coverage.gaps()), (300, vec![]));
-    assert_eq!(findings.coverage.cluster().unwrap().nodes.len(), 3);
+    let survey = simulation.run(intact);
+    assert_eq!((survey.totals.keys, survey.coverage.gaps()), (300, vec![]));
+    assert_eq!(survey.coverage.cluster().unwrap().nodes.len(), 3);
 }
 
 #[test]
@@ -343,12 +343,12 @@ fn a_node_serves_only_so_many_askers() {
 
 #[test]
 fn the_fullest_report_fits() {
-    let (mut findings, mut heat) = (Survey::default(), Heat::default());
+    let (mut survey, mut heat) = (Survey::default(), Heat::default());
     for number in 0..8192_u64 {
         let name = format!("{{{number:0200}}}");
         let size = Size { bytes: (1 << 20) + number, source: SizeSource::Measured };
         let length = if number < 1000 { 1 << 40 } else { 1 };
-        findings.add(&Seen {
+        survey.add(&Seen {
             name: name.as_bytes(),
             database: 0,
             kind: ValueKind::Set,
@@ -359,7 +359,7 @@ fn the_fullest_report_fits() {
             heat.add(name.as_bytes(), 0, 1 << 30);
         }
     }
-    findings.close(Coverage::Server);
+    survey.close(Coverage::Server);
     let text = "\u{10000}".repeat(1000);
     let finding = NodeFinding {
         rule: text.clone(),
@@ -379,11 +379,11 @@ fn the_fullest_report_fits() {
         watch: Watch::Always,
         operations: &[1 << 30; SLOT_COUNT],
         heat: &heat,
-        key_stats: findings.key_stats.clone(),
+        key_stats: survey.key_stats.clone(),
         violations: &mut std::iter::repeat(finding.clone()),
         warnings: &mut std::iter::repeat(finding),
     };
-    let bytes = NodeReport::new(&findings, Share::default(), None, seen).encode(VERSION);
+    let bytes = NodeReport::new(&survey, Share::default(), None, seen).encode(VERSION);
     assert!(bytes.len() < node_report::LONGEST_REPORT - (1 << 20), "{}", bytes.len());
     assert!(NodeReport::decode(&bytes, VERSION).is_some());
 }

@@ -21,18 +21,18 @@ const TELLING_BYTES: u64 = 1 << 20;
 #[derive(Clone, Copy)]
 pub struct Loads<'a> {
     /// The last survey, if there was one.
-    pub findings: Option<&'a Survey>,
+    pub survey: Option<&'a Survey>,
     /// The guard's count of commands.
     pub operations: &'a [u64; SLOT_COUNT],
 }
 
 impl<'a> Loads<'a> {
-    /// The loads by `findings` and by this server's `own_operations`. If the findings cover a
+    /// The loads by `survey` and by this server's `own_operations`. If the survey covers a
     /// cluster, all its nodes' commands take the place of those.
-    pub fn new(findings: Option<&'a Survey>, own_operations: &'a [u64; SLOT_COUNT]) -> Self {
-        let cluster = findings.and_then(|findings| findings.coverage.cluster());
+    pub fn new(survey: Option<&'a Survey>, own_operations: &'a [u64; SLOT_COUNT]) -> Self {
+        let cluster = survey.and_then(|survey| survey.coverage.cluster());
         let operations = cluster.map_or(own_operations, |cluster| &cluster.traffic.operations);
-        Self { findings, operations }
+        Self { survey, operations }
     }
 
     /// Whether there is enough by `measure` for an uneven spread over `nodes` to be more than chance.
@@ -52,7 +52,7 @@ impl<'a> Loads<'a> {
         Some(match measure {
             Measure::Slots => slots.len() as u64,
             Measure::Ops => self.operations[slots].iter().sum(),
-            _ => self.findings?.slots[slots].iter().map(|slot| slot.by(measure)).sum(),
+            _ => self.survey?.slots[slots].iter().map(|slot| slot.by(measure)).sum(),
         })
     }
 

@@ -129,7 +129,7 @@ fn explain(plan: &Plan, loads: &Loads, heat: &Heat) -> Vec<String> {
         .flat_map(|step| step.slots.clone())
         .flatten()
         .for_each(|slot| moves[slot] = true);
-    let big = loads.findings.iter().flat_map(|survey| survey.biggest.stalling());
+    let big = loads.survey.iter().flat_map(|survey| survey.biggest.stalling());
     let big = big.filter(|key| moves[usize::from(key.slot)]);
     let big = stall_warnings(big.map(|key| format!("{key} ({})", bytes(key.memory))));
     plan.warnings.iter().map(sentence).chain(big).collect()

@@ -66,12 +66,12 @@ impl AsRef<KeyStats> for Survey {
 }
 
 impl Survey {
-    /// The heat that goes with these findings: the cluster's if they cover one, else the `own`.
+    /// The heat that goes with this survey: the cluster's if it covers one, else the `own`.
     pub fn heat<'a>(&'a self, own: &'a Heat) -> &'a Heat {
         self.coverage.cluster().map_or(own, |cluster| &cluster.traffic.heat)
     }
 
-    /// The commands by pattern that go with these findings, chosen as the heat is.
+    /// The commands by pattern that go with this survey, chosen as the heat is.
     pub fn traffic_stats<'a>(&'a self, own: &'a KeyStats) -> &'a KeyStats {
         self.coverage.cluster().map_or(own, |cluster| &cluster.traffic.key_stats)
     }

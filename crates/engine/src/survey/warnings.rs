@@ -104,9 +104,9 @@ pub fn cause(loads: &Loads, heat: &Heat, slot: Slot, measure: Measure) -> Option
 
 /// As [`cause`], by the survey alone.
 fn blame(loads: &Loads, slot: Slot, measure: Measure) -> Option<String> {
-    let findings = loads.findings?;
-    let tag = findings.tags.heaviest_in(slot, measure);
-    let key = findings.biggest.by_memory().iter().find(|key| key.slot == slot);
+    let survey = loads.survey?;
+    let tag = survey.tags.heaviest_in(slot, measure);
+    let key = survey.biggest.by_memory().iter().find(|key| key.slot == slot);
     let outweighs_tags = |size: u64| tag.is_none_or(|tag| size > tag.weight.memory / 2);
     match key.filter(|key| measure == Measure::Memory && outweighs_tags(key.memory)) {
         Some(key) => Some(format!(" Its key {key} takes {}.", bytes(key.memory))),

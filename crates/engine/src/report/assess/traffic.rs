@@ -87,7 +87,7 @@ fn of_finding(finding: &findings::Finding, suggestion: &Suggestion) -> ReportedF
         ("Client", example.client.as_ref().map(|client| client.replace(char::is_control, " "))),
         ("Senders", (!senders.is_empty()).then(|| senders.join(", "))),
     ];
-    let advice = suggestion.advice_on(finding).text;
+    let advice = suggestion.advice_text(finding);
     ReportedFinding {
         rule: finding.kind.rule.name().to_owned(),
         title: finding.kind.title(),
