@@ -69,7 +69,7 @@ pub(crate) enum Cutover {
 // What `move` and `verify` share. A doc comment here would replace theirs in the help.
 #[derive(clap::Args)]
 pub(crate) struct Sides {
-    /// The source: redis://[user[:password]@]host:port, rediss://..., unix://PATH or host:port.
+    /// The source: redis://user:password@host:port, rediss://..., unix://PATH or host:port.
     /// Its password may be in REDIS_SLOT_FROM_AUTH or REDISCLI_AUTH
     #[arg(long, value_name = "URL", display_order = 0)]
     from: String,

@@ -71,7 +71,7 @@ fn plan(
     else {
         return Err(Error::new("the cluster has not been surveyed: run SLOT.SURVEY CLUSTER first"));
     };
-    let loads = Loads { survey: survey, operations };
+    let loads = Loads { survey, operations };
     let MovePlan { primaries, plan, mut warnings } =
         request.plan(members, cluster, &loads, heat).map_err(Error::new)?;
     let age = survey.map(|survey| survey.finished.elapsed()).filter(|&age| age >= OLD);

@@ -36,7 +36,7 @@ use proposal::{BalanceGoal, Proposal};
 /// Even out a cluster's load with few moves of slots
 #[derive(clap::Args)]
 pub struct Args {
-    /// Any node of the cluster: redis://[user[:password]@]host:port, rediss://... or host:port
+    /// Any node of the cluster: redis://user:password@host:port, rediss://... or host:port
     url: String,
     /// What to even out
     #[arg(long, value_enum, default_value_t = By::Memory, ignore_case = true)]

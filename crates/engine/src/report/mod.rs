@@ -1,4 +1,4 @@
-//! Reports on moving to a cluster. [`assess`] gathers all that is known into one model, and each
+//! Reports on moving to a cluster. [`assess()`] gathers all that is known into one model, and each
 //! rendering lays that model out, so no two reports can disagree.
 
 mod assess;

@@ -1,7 +1,7 @@
 //! What a cluster refuses or answers differently: a command in, a verdict out.
 //!
 //! A request passes only if it passes on every cluster, however the slots are laid out. Live
-//! traffic, replays and dry runs are all decided by [`judge`].
+//! traffic, replays and dry runs are all decided by [`judge()`].
 
 mod advice;
 mod command;

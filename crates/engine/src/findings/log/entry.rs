@@ -119,7 +119,7 @@ impl Entry {
 }
 
 impl<K, E> Entry<K, E> {
-    /// Its cases, each with its part of [`count`](Self::count). There is at least one.
+    /// Its cases, each with its part of the count. There is at least one.
     pub fn cases(&self) -> impl Iterator<Item = (&Case, u64)> {
         let total: u128 = self.cases.iter().map(|case| u128::from(case.weight)).sum();
         let (mut weight, mut given) = (0, 0);
