@@ -52,6 +52,23 @@ fn clients_may_leave_before_their_long_replies_and_a_long_log_is_reset() {
 }
 
 #[test]
+fn a_line_of_long_patterns_is_added_once_or_refused_alone_and_in_a_transaction() {
+    let server = Server::with_module("guard audit");
+    let mut client = server.connect();
+    let patterns: String = (0..200).map(|at| format!(" {at}{}:*", "é".repeat(1000))).collect();
+    let add = format!("SLOT.BASELINE ADD crossslot mget{patterns} cart:* user:*");
+    let refused = client.run(&format!("{add} {}", "*:".repeat(33)));
+    assert!(refused.error().contains("at most 32 wildcards"), "{refused:?}");
+    assert!(client.ok("SLOT.BASELINE UNUSED").items().is_empty());
+
+    let replies = client.run_all(&format!("{add}; MULTI; {add}; EXEC; SLOT.BASELINE UNUSED"));
+    assert_eq!([&replies[0], &replies[3][0]].map(Reply::text), ["OK"; 2]);
+    assert_eq!(replies[4].items().len(), 1);
+    client.run_all("MGET cart:1 user:1; SLOT.LOG ASSERT");
+    assert_eq!(client.counter("known"), 1);
+}
+
+#[test]
 fn a_long_baseline_takes_a_line_while_it_is_being_read() {
     let server = Server::with_module("guard audit");
     let [mut reader, mut writer] = [(); 2].map(|()| server.connect());

@@ -132,5 +132,8 @@ pub fn run() {
         });
         pings.print(&label("GET, ADD and RESET"));
     }
+    let longest = (0..256).map(|at| format!("{at:03}{}:*", "\u{1}é".repeat(1363)));
+    let add = with_words("SLOT.BASELINE ADD crossslot sunion", longest);
+    repeat(&server, "ADD, the longest line", &add);
     [100_000, 1_000_000].into_iter().for_each(|keys| cautions(&server, keys));
 }

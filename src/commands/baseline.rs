@@ -2,12 +2,12 @@
 
 use super::{help, suggest};
 use crate::checker;
-use crate::server::background::Thread;
+use crate::server::background::{Caller, Thread};
 use crate::server::command::Action::{Choose, Run};
 use crate::server::command::{Class, Command, Outcome};
 use crate::server::{Arg, Context, Error, Param, Value};
-use engine::findings::{Baseline, BaselineLine, Finding};
-use engine::keys::Pattern;
+use engine::findings::{Baseline, BaselineLine, Finding, MeasuredLine};
+use engine::keys::{Pattern, PatternError};
 use engine::rules::Rule;
 use engine::text::quote;
 
@@ -16,6 +16,9 @@ const MOST_PATTERNS: usize = 256;
 
 /// The most text that is written out, copied or freed on the server's thread: some 4,000 lines.
 const MOST_TEXT_AT_ONCE: usize = 256 << 10;
+
+/// The most that one ADD parses on the server's thread.
+const MOST_PATTERN_BYTES_AT_ONCE: usize = 16 << 10;
 
 /// This family's rows.
 pub const COMMANDS: &[Command] = &[Command {
@@ -130,22 +133,33 @@ fn add(context: &Context, args: &[Arg]) -> Outcome {
     if args[2..].len() > MOST_PATTERNS {
         return Err(Error::new(format_args!("a line takes at most {MOST_PATTERNS} patterns")));
     }
-    let pattern = |arg: &Arg| {
-        Pattern::parse(arg.bytes()).map_err(|error| {
-            Error::new(format_args!("invalid pattern {}: {error}", quote(arg.bytes())))
-        })
+    let patterns: Vec<Vec<u8>> = args[2..].iter().map(fitting_pattern).collect::<Result<_, _>>()?;
+    // If the other thread is reading the lines, a turn in its queue saves copying them all.
+    let is_slow = patterns.iter().map(Vec::len).sum::<usize>() > MOST_PATTERN_BYTES_AT_ONCE
+        || (is_long() && checker::with(|checker| checker.baseline.is_shared()));
+    let read = move || -> Result<MeasuredLine, String> {
+        let pattern = |text: &Vec<u8>| Pattern::parse(text).map_err(|error| invalid(text, error));
+        let patterns = patterns.iter().map(pattern).collect::<Result<_, _>>()?;
+        Ok(BaselineLine::new(rule, command.as_deref(), patterns).into())
     };
-    let patterns = args[2..].iter().map(pattern).collect::<Result<_, _>>()?;
-    let line = BaselineLine::new(rule, command.as_deref(), patterns);
-    let add = move || checker::with(|checker| checker.baseline.add(line)).map_err(Error::new);
-    if is_long() && checker::with(|checker| checker.baseline.is_shared()) {
-        // The other thread is reading the lines. Its turn in the queue saves copying them all.
-        context.caller().work_out(|_| add().map(|()| || ()), |()| Ok(Value::ok()));
-    } else {
-        add()?;
-        context.reply(&Value::ok());
-    }
+    let add = |line: Result<MeasuredLine, String>| {
+        let added = line.and_then(|line| checker::with(|checker| checker.baseline.add(line)));
+        added.map(|()| Value::ok()).map_err(Error::new)
+    };
+    let caller = if is_slow { context.caller() } else { Caller::Present(context) };
+    caller.work_out(|_| Ok(read), add);
     Ok(())
+}
+
+/// A copy of `arg`, unless it is too long for a pattern.
+fn fitting_pattern(arg: &Arg) -> Result<Vec<u8>, Error> {
+    let text = arg.bytes();
+    Pattern::check_length(text).map_err(|error| Error::new(invalid(text, error)))?;
+    Ok(text.to_vec())
+}
+
+fn invalid(pattern: &[u8], error: PatternError) -> String {
+    format!("invalid pattern {}: {error}", quote(pattern))
 }
 
 fn unless_any<T>(arg: &Arg, parse: fn(&[u8]) -> Result<T, Error>) -> Result<Option<T>, Error> {

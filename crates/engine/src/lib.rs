@@ -12,6 +12,7 @@ pub mod keys;
 pub mod load;
 pub mod node_line;
 pub mod owners;
+mod paged;
 pub mod renaming;
 pub mod report;
 pub mod rules;

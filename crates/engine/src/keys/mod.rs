@@ -19,7 +19,7 @@ pub use effort::{Effort, TooComplex, slice_steps};
 pub use key::{Excerpt, Key};
 pub use learner::Learner;
 pub use model::{Id, KeyModel, Name};
-pub use pattern::{Pattern, Piece, Wildcard};
+pub use pattern::{Pattern, PatternError, Piece, Wildcard};
 pub use pattern_set::{PatternId, PatternSet};
 pub use prefixes::PrefixIndex;
 pub use serialised::{Serialised, Serialiser};

@@ -243,7 +243,8 @@ impl Pattern {
         self.fill(std::iter::repeat(&b"x"[..]))
     }
 
-    pub(super) fn push_tokens(&self, tokens: &mut Vec<Token>) {
+    pub(super) fn tokens(&self) -> Vec<Token> {
+        let mut tokens = Vec::with_capacity(self.literals.len() + self.wildcards.len());
         for piece in self.pieces() {
             match piece {
                 Piece::Literal(bytes) => tokens.extend(bytes.iter().map(|&byte| Token::from(byte))),
@@ -251,16 +252,19 @@ impl Pattern {
                 Piece::Wild(Wildcard::Any) => tokens.push(ANY),
             }
         }
+        tokens
     }
 
     pub(super) fn from_tokens(tokens: &[Token]) -> Self {
-        let (mut literals, mut wildcards) = (Vec::new(), Vec::new());
-        for &token in tokens {
-            match token {
-                FIELD => wildcards.push((literals.len() as u32, Wildcard::Field)),
-                ANY => wildcards.push((literals.len() as u32, Wildcard::Any)),
-                byte => literals.push(byte as u8),
-            }
+        let (mut literals, mut wildcards) = (Vec::with_capacity(tokens.len()), Vec::new());
+        for piece in tokens.split_inclusive(|&token| token >= FIELD) {
+            let (bytes, kind) = match piece {
+                [bytes @ .., FIELD] => (bytes, Some(Wildcard::Field)),
+                [bytes @ .., ANY] => (bytes, Some(Wildcard::Any)),
+                bytes => (bytes, None),
+            };
+            literals.extend(bytes.iter().map(|&byte| byte as u8));
+            wildcards.extend(kind.map(|kind| (literals.len() as u32, kind)));
         }
         Self { literals: literals.into(), wildcards: wildcards.into() }
     }

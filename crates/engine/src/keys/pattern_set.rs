@@ -17,6 +17,7 @@ use memchr::memchr;
 
 use super::effort::{Effort, TooComplex};
 use super::pattern::{ANY, FIELD, Pattern, Token};
+use crate::paged::Paged;
 
 /// Numbers a pattern within its set. The first is 0, and they follow without gaps.
 pub type PatternId = u32;
@@ -27,11 +28,11 @@ const NO_PATTERN: PatternId = PatternId::MAX;
 #[derive(Clone)]
 pub struct PatternSet {
     /// Every pattern, end to end.
-    tokens: Vec<Token>,
+    tokens: Paged<Token>,
     /// Where each pattern ends in `tokens`.
-    ends: Vec<u32>,
+    ends: Paged<u32>,
     /// The root is first.
-    nodes: Vec<Node>,
+    nodes: Paged<Node>,
 }
 
 #[derive(Clone)]
@@ -67,34 +68,31 @@ impl Node {
 
 impl Default for PatternSet {
     fn default() -> Self {
-        let root = Node { start: 0, end: 0, pattern: NO_PATTERN, children: Box::default() };
-        Self { tokens: Vec::new(), ends: Vec::new(), nodes: vec![root] }
+        let mut nodes = Paged::default();
+        nodes.push(Node { start: 0, end: 0, pattern: NO_PATTERN, children: Box::default() });
+        Self { tokens: Paged::default(), ends: Paged::default(), nodes }
     }
 }
 
 impl PatternSet {
     /// Adds `pattern`, unless it is there already, and gives its number.
     pub fn insert(&mut self, pattern: &Pattern) -> PatternId {
-        let start = self.tokens.len();
-        make_room(&mut self.tokens, pattern.literal_len() + pattern.wildcards().len());
-        make_room(&mut self.nodes, 2);
-        pattern.push_tokens(&mut self.tokens);
-        let (mut node, mut at, end) = (0, start, self.tokens.len());
+        let Range { start, end } = self.tokens.push_run(&pattern.tokens());
+        let (mut node, mut at) = (0, start);
         while at < end {
             node = match self.nodes[node].find(self.tokens[at]) {
                 Ok(place) => self.nodes[node].children[place].1 as usize,
                 Err(place) => self.add_leaf(node, place, at),
             };
-            let pairs = self.label(&self.nodes[node]).iter().zip(&self.tokens[at..]);
+            let pairs = self.label(&self.nodes[node]).iter().zip(self.tokens.run(at..end));
             let shared = pairs.take_while(|(ours, theirs)| ours == theirs).count();
             self.split(node, shared);
             at += shared;
         }
         if self.nodes[node].pattern == NO_PATTERN {
-            self.nodes[node].pattern = self.ends.len() as PatternId;
-            self.ends.push(end as u32);
+            self.nodes[node].pattern = self.ends.push(end as u32) as PatternId;
         } else {
-            self.tokens.truncate(start);
+            self.tokens.pop_run(end - start);
         }
         self.nodes[node].pattern
     }
@@ -102,7 +100,7 @@ impl PatternSet {
     /// The pattern with the number `id`.
     pub fn pattern(&self, id: PatternId) -> Pattern {
         let start = id.checked_sub(1).map_or(0, |before| self.ends[before as usize]);
-        Pattern::from_tokens(&self.tokens[start as usize..self.ends[id as usize] as usize])
+        Pattern::from_tokens(self.tokens.run(start as usize..self.ends[id as usize] as usize))
     }
 
     /// Shows `found` each pattern that `key` matches, once, in an order that depends only on the
@@ -168,12 +166,12 @@ impl PatternSet {
 
     #[inline]
     fn label(&self, node: &Node) -> &[Token] {
-        &self.tokens[node.start as usize..node.end as usize]
+        self.tokens.run(node.start as usize..node.end as usize)
     }
 
     /// Gives `parent` a child, at `place` among the others, for the tokens from `start` on.
     fn add_leaf(&mut self, parent: usize, place: usize, start: usize) -> usize {
-        let (leaf, end) = (self.nodes.len(), self.tokens.len() as u32);
+        let (leaf, end) = (self.nodes.end(), self.tokens.end() as u32);
         let (before, after) = self.nodes[parent].children.split_at(place);
         let children = [before, &[(self.tokens[start], leaf as u32)], after].concat();
         self.nodes[parent].children = children.into();
@@ -187,7 +185,7 @@ impl PatternSet {
         let Node { start, end, .. } = self.nodes[node];
         let middle = start + length as u32;
         if middle < end {
-            let children = [(self.tokens[middle as usize], self.nodes.len() as u32)].into();
+            let children = [(self.tokens[middle as usize], self.nodes.end() as u32)].into();
             let upper = Node { start, end: middle, pattern: NO_PATTERN, children };
             let lower = std::mem::replace(&mut self.nodes[node], upper);
             self.nodes.push(Node { start: middle, ..lower });
@@ -201,13 +199,6 @@ fn remove(stack: &mut Vec<Reach>, range: Range<usize>) {
     let length = stack.len() - range.len();
     (range.start..length).for_each(|at| stack[at] = stack[at + range.len()]);
     stack.truncate(length);
-}
-
-/// Grows `list` by an eighth. Doubling would leave megabytes unused in a large baseline.
-fn make_room<T>(list: &mut Vec<T>, more: usize) {
-    if list.capacity() - list.len() < more {
-        list.reserve_exact(more + 64 + list.len() / 8);
-    }
 }
 
 /// Pushes where a `*` can end, if it starts in any of the reaches from `base` on.

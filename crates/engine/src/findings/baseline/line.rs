@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::keys::Pattern;
+use crate::keys::{Pattern, fingerprint};
 use crate::rules::Rule;
 use crate::text::quote_whole;
 
@@ -56,5 +56,20 @@ impl fmt::Display for BaselineLine {
             name => out.write_str(&quote_whole(name.as_bytes()))?,
         }
         self.patterns.iter().try_for_each(|pattern| write!(out, " {pattern}"))
+    }
+}
+
+/// A line, with what a baseline needs to know of its text. Writing out a megabyte takes long, so
+/// this can be made on another thread.
+pub struct MeasuredLine {
+    pub(super) line: BaselineLine,
+    pub(super) text_bytes: usize,
+    pub(super) fingerprint: u32,
+}
+
+impl From<BaselineLine> for MeasuredLine {
+    fn from(line: BaselineLine) -> Self {
+        let text = line.to_string();
+        Self { line, text_bytes: text.len(), fingerprint: fingerprint(text.as_bytes()) as u32 }
     }
 }

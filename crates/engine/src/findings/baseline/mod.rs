@@ -19,7 +19,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use crate::traffic::Request;
-pub use line::BaselineLine;
+pub use line::{BaselineLine, MeasuredLine};
 use table::{LineId, LineTable, Query};
 
 /// How many numbers the remembered searches may hold before they are forgotten: 2 MB.
@@ -55,8 +55,8 @@ impl Baseline {
     }
 
     /// Adds `line`, unless it is there already. The error says which limit it would pass.
-    pub fn add(&mut self, line: BaselineLine) -> Result<(), String> {
-        Arc::make_mut(&mut self.table).add(&line)?;
+    pub fn add(&mut self, line: impl Into<MeasuredLine>) -> Result<(), String> {
+        Arc::make_mut(&mut self.table).add(line.into())?;
         self.forget_searches();
         self.counts.resize(self.table.len(), 0);
         self.is_used.resize(self.table.len(), false);

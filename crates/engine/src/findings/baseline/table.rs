@@ -6,10 +6,11 @@
 
 use std::num::NonZeroU32;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
-use super::line::BaselineLine;
-use crate::keys::{Effort, PatternId, PatternSet, fingerprint};
+use super::line::{BaselineLine, MeasuredLine};
+use crate::keys::{Effort, Pattern, PatternId, PatternSet};
+use crate::paged::Paged;
 use crate::rules::Rule;
 use crate::traffic::{KeyUse, Request};
 use hashing::hash_tag;
@@ -36,10 +37,10 @@ const NO_USE: u32 = u32::MAX;
 pub struct LineTable {
     rows: Vec<Row>,
     /// The patterns of every line, line by line, and each line's sorted by number.
-    uses: Vec<Use>,
+    uses: Paged<Use>,
     patterns: PatternSet,
     /// For each pattern, its latest use and how many it has.
-    users: Vec<(u32, u32)>,
+    users: Paged<(u32, u32)>,
     commands: Vec<Box<str>>,
     command_ids: HashMap<Box<str>, CommandId>,
     /// The lines by a fingerprint of their text. If that is taken, a line has the next free number.
@@ -94,33 +95,35 @@ impl LineTable {
     }
 
     /// Adds `line`, unless it is there already. The error says which limit it would pass.
-    pub fn add(&mut self, line: &BaselineLine) -> Result<(), String> {
-        let (text, id) = (line.to_string(), self.rows.len() as LineId);
-        let mut print = fingerprint(text.as_bytes()) as u32;
+    pub fn add(&mut self, line: MeasuredLine) -> Result<(), String> {
+        let MeasuredLine { line, text_bytes, fingerprint: mut print } = line;
+        let id = self.rows.len() as LineId;
         while let Some(&other) = self.by_text.get(&print) {
-            if self.line(other) == *line {
+            if self.is(other, &line) {
                 return Ok(());
             }
             print = print.wrapping_add(1);
         }
-        if self.rows.len() == MOST_LINES || self.text_bytes + text.len() > MOST_TEXT_BYTES {
+        if self.rows.len() == MOST_LINES || self.text_bytes + text_bytes > MOST_TEXT_BYTES {
             return Err(format!(
                 "the baseline is full: it takes {MOST_LINES} lines and {} MB of text",
                 MOST_TEXT_BYTES >> 20
             ));
         }
-        self.text_bytes += text.len();
+        self.text_bytes += text_bytes;
         self.by_text.insert(print, id);
         let mut patterns: Vec<PatternId> =
             line.patterns().iter().map(|pattern| self.patterns.insert(pattern)).collect();
         patterns.sort_unstable();
-        for pattern in patterns {
-            if pattern as usize == self.users.len() {
+        let unlinked = |pattern| Use { pattern, line: id, previous: NO_USE };
+        let uses: Vec<Use> = patterns.into_iter().map(unlinked).collect();
+        for at in self.uses.push_run(&uses) {
+            let used = &mut self.uses[at];
+            if used.pattern as usize == self.users.end() {
                 self.users.push((NO_USE, 0));
             }
-            let (latest, count) = &mut self.users[pattern as usize];
-            self.uses.push(Use { pattern, line: id, previous: *latest });
-            (*latest, *count) = (self.uses.len() as u32 - 1, *count + 1);
+            let (latest, count) = &mut self.users[used.pattern as usize];
+            (used.previous, *latest, *count) = (*latest, at as u32, *count + 1);
         }
         let command = line.command().map(|name| {
             *self.command_ids.entry(name.into()).or_insert_with(|| {
@@ -128,19 +131,31 @@ impl LineTable {
                 CommandId::MIN.saturating_add(self.commands.len() as u32 - 1)
             })
         });
-        self.rows.push(Row { rule: line.rule(), command, end: self.uses.len() as u32 });
+        self.rows.push(Row { rule: line.rule(), command, end: self.uses.end() as u32 });
         Ok(())
     }
 
     /// The line with the number `id`.
     pub fn line(&self, id: LineId) -> BaselineLine {
+        let (rule, command) = self.heading(id);
+        BaselineLine::new(rule, command, self.patterns_of(id).collect())
+    }
+
+    /// Whether the line `id` is `line`. This saves the sorting in [`line`](Self::line).
+    fn is(&self, id: LineId, line: &BaselineLine) -> bool {
+        let patterns: HashSet<&Pattern> = line.patterns().iter().collect();
+        self.heading(id) == (line.rule(), line.command())
+            && self.uses_of(id).len() == patterns.len()
+            && self.patterns_of(id).all(|pattern| patterns.contains(&pattern))
+    }
+
+    fn heading(&self, id: LineId) -> (Option<Rule>, Option<&str>) {
         let Row { rule, command, .. } = self.rows[id as usize];
-        let patterns = self.uses_of(id).iter().map(|used| self.patterns.pattern(used.pattern));
-        BaselineLine::new(
-            rule,
-            command.map(|id| &*self.commands[id.get() as usize - 1]),
-            patterns.collect(),
-        )
+        (rule, command.map(|id| &*self.commands[id.get() as usize - 1]))
+    }
+
+    fn patterns_of(&self, id: LineId) -> impl Iterator<Item = Pattern> {
+        self.uses_of(id).iter().map(|used| self.patterns.pattern(used.pattern))
     }
 
     /// What to look for, unless `request` has no breach, or a key that no pattern is found for.
@@ -216,7 +231,7 @@ impl LineTable {
 
     fn uses_of(&self, id: LineId) -> &[Use] {
         let start = id.checked_sub(1).map_or(0, |before| self.rows[before as usize].end);
-        &self.uses[start as usize..self.rows[id as usize].end as usize]
+        self.uses.run(start as usize..self.rows[id as usize].end as usize)
     }
 
     /// Whether the line `id` has the rule and the command of `query`, or would have but for chance.
