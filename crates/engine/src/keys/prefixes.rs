@@ -36,8 +36,13 @@ impl PrefixIndex {
 
     /// Whatever sorts between a key and one of its prefixes also starts with that prefix.
     fn longest(&self, key: &[u8]) -> Option<usize> {
-        let before = self.groups.partition_point(|group| *group.prefix <= *key).checked_sub(1);
-        self.lineage(before).find(|&at| key.starts_with(&self.groups[at].prefix))
+        // An empty prefix points nowhere, which makes some processors' memcmp a hundred times slower.
+        let is_before = |group: &Group| group.prefix.is_empty() || *group.prefix <= *key;
+        let before = self.groups.partition_point(is_before).checked_sub(1);
+        self.lineage(before).find(|&at| {
+            let prefix = &self.groups[at].prefix;
+            prefix.is_empty() || key.starts_with(prefix)
+        })
     }
 
     fn lineage(&self, first: Option<usize>) -> impl Iterator<Item = usize> {
