@@ -89,7 +89,7 @@ test: ## Run the tests on the redis-server on PATH
 	cargo test --locked
 
 test-solver: ## Run the solver's snapshots, without a server (UPDATE_EXPECT=1 rewrites them)
-	cargo test --locked --profile quick -p redis-slot-engine analysis
+	cargo test --locked --profile quick -p redis-slot-engine analysis -- --skip fuzz_
 
 test-all: ## Run the tests on Redis 6.2 to 8.10, Redis Stack and Valkey (SERVERS=)
 	@scripts/setup build server matrix monitoring

@@ -29,6 +29,7 @@ pub use judge::{Bound, Judgement, Scope, judge};
 pub use policy::Policy;
 pub use role::Role;
 pub use script::is_flagged_no_cluster;
+pub use sort::pattern_slot;
 pub use spec::{Flags, Spec};
 pub use target::Target;
 pub use violation::{ERRORS, Nesting, Rule, Violation, WRONG_DATABASE};

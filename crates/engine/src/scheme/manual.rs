@@ -114,9 +114,15 @@ pub(super) fn by_hand(
                             requests::for_own_code(&left, &solution.scheme, has_fixed_name)
                         }
                         Cause::Code(_) if sender_of(&left, owners).is_some() => {
-                            requests::for_rule_in_library(left.entry, &premises.dialect)
+                            requests::for_rule_in_library(
+                                &left,
+                                &solution.scheme,
+                                &premises.dialect,
+                            )
                         }
-                        Cause::Code(_) => requests::for_rule(left.entry, &premises.dialect),
+                        Cause::Code(_) => {
+                            requests::for_rule(&left, &solution.scheme, &premises.dialect)
+                        }
                     },
                     on_clients: match cause {
                         Cause::Code(_) => requests::on_clients(finding, premises.client),

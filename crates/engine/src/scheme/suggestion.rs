@@ -14,7 +14,7 @@ use crate::findings::{
     Budget, Finding, Findings, Observations, ObservedEntry, ObservedStats, PatternLoad,
 };
 use crate::owners::{MOST_PREFIXES, Owner, OwnerKind, OwnerSource, Owners, Stored};
-use crate::rules::{Advice, Dialect};
+use crate::rules::Advice;
 
 /// How many assumed owners get an alternative, on each budget. Those with the most violations do.
 const MOST_ALTERNATIVES: usize = 64;
@@ -125,7 +125,6 @@ pub struct Suggestion {
     left: HashMap<usize, usize>,
     known_owners: Owners,
     client: ClientChoice,
-    dialect: Dialect,
 }
 
 impl Suggestion {
@@ -172,7 +171,6 @@ impl Suggestion {
             left,
             known_owners: owners,
             client: premises.client,
-            dialect: premises.dialect,
         }
     }
 
@@ -205,7 +203,7 @@ impl Suggestion {
         let manual = finding.entries.iter().find_map(|place| self.left.get(place));
         let mut on_clients = requests::on_clients(finding, self.client);
         let text = match manual {
-            _ if finding.kind.rule.is_warning() => requests::for_rule(entry, &self.dialect),
+            _ if finding.kind.rule.is_warning() => requests::for_command(entry),
             Some(&place) => {
                 on_clients.clear();
                 self.manual[place].advice()

@@ -309,3 +309,31 @@ fn thousands_of_shapes_that_share_an_id_get_one_rule() {
     "#]]
     .assert_eq(&summaries);
 }
+
+#[test]
+fn a_sort_pattern_takes_a_tag_only_if_it_serves_one_slot() {
+    let sorts = "SORT found:$a BY *->time; SORT user:$a:ids BY user:$a:rank:*; \
+        SORT {shop}:page:$a BY price:*; SORT queue BY due:*; RPOPLPUSH {jobs}:new queue";
+    expect![[r#"
+        1 rule fixes 30 of 150 violations
+          "queue" -> "{jobs}queue"
+            No id spreads these keys. One tag fixes 30 violations, and puts 40% of the commands
+            on one node.
+        30x sort-pattern: SORT on ["found:*"]
+            Keys in many slots are sorted by "*->time", and the keys that it matches cannot be
+            in them all. Sort in the client, or keep a sorted set.
+        30x sort-pattern: SORT on ["queue"]
+            Tag the pattern into the slot of "{jobs}queue": "due:*" -> "{jobs}due:*". Rename the
+            keys that it matches in the same way. If a key in another slot is sorted by them
+            too, sort in the client instead.
+        30x sort-pattern: SORT on ["user:*:ids"]
+            Tag the pattern into the slot of "user:365135:ids": "user:365135:rank:*" ->
+            "{user:365135:ids}user:365135:rank:*". Rename the keys that it matches in the same
+            way. If a key in another slot is sorted by them too, sort in the client instead.
+        30x sort-pattern: SORT on ["{shop}:page:*"]
+            Tag the pattern into the slot of "{shop}:page:365135": "price:*" -> "{shop}price:*".
+            Rename the keys that it matches in the same way. If a key in another slot is sorted
+            by them too, sort in the client instead.
+    "#]]
+    .assert_eq(&advice(&rounds(30, sorts)));
+}

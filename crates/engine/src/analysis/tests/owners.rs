@@ -203,7 +203,8 @@ fn what_no_name_fixes_in_a_library_is_not_left_to_its_user() {
         20x sort-pattern: SORT on ["orm:ids"]
             These keys are a library's, so it takes an upgrade or a patch of it, or a standalone
             server. Tag the pattern into the slot of "orm:ids": "orm:price:*" ->
-            "{orm:ids}orm:price:*". Rename the keys that it matches in the same way.
+            "{orm:ids}orm:price:*". Rename the keys that it matches in the same way. If a key in
+            another slot is sorted by them too, sort in the client instead.
     "#]]
     .assert_eq(&traffic.owned(OwnerKind::Library, "orm:").advice());
 }

@@ -5,12 +5,11 @@ mod client;
 mod commands;
 mod fixed;
 
-use super::{Dialect, Evidence, Nesting, Rule, sort};
-use crate::keys::Excerpt;
+use super::{Nesting, Rule};
 use crate::text::quote;
 pub use client::client_advice;
 pub use commands::without_one_slot;
-use hashing::{colocating_tag, tag_for, with_tag};
+pub use fixed::fixed_advice;
 
 /// Commands that do the same to each key on its own, so that splitting them loses only atomicity.
 const BATCHES: [&str; 11] = [
@@ -49,31 +48,7 @@ pub fn is_no_key(argument: &[u8]) -> bool {
             && str::from_utf8(argument).is_ok_and(is_number))
 }
 
-/// The repair for a violation of `rule` by `command`, unless that is about keys in several slots.
-pub fn advise(rule: Rule, command: &str, evidence: &Evidence, dialect: &Dialect) -> Option<String> {
-    match rule {
-        Rule::SortPattern => Some(tag_sort_pattern(evidence, dialect)),
-        _ => fixed::fixed_advice(rule, command).map(str::to_owned),
-    }
-}
-
 /// `"old" -> "new"`.
 pub fn arrow(old: &[u8], new: &[u8]) -> String {
     format!("{} -> {}", quote(old), quote(new))
-}
-
-fn tag_sort_pattern(evidence: &Evidence, dialect: &Dialect) -> String {
-    let pattern = evidence.sort_pattern.as_ref().map(Excerpt::bytes).unwrap_or_default();
-    let Some(key) = evidence.keys.first().filter(|_| dialect.tagged_sort_patterns) else {
-        return format!(
-            "This version denies the pattern {} in a cluster. Sort in the client, or keep a sorted set.",
-            quote(pattern)
-        );
-    };
-    let reaches_key = |tag: &&[u8]| sort::pattern_slot(&with_tag(tag, b"*")) == Some(key.slot);
-    let tag = key.name.whole().map(colocating_tag).filter(reaches_key).unwrap_or(tag_for(key.slot));
-    format!(
-        "Tag the pattern into the slot of {key}: {}. Rename the keys that it matches in the same way.",
-        arrow(pattern, &with_tag(tag, pattern))
-    )
 }

@@ -7,4 +7,5 @@
 
 pub mod requests;
 pub mod rules;
+mod sorting;
 mod words;

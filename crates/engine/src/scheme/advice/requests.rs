@@ -1,11 +1,14 @@
 //! The advice for one kind of violation, given the scheme: its new names, or the change to make by
 //! hand.
 
+use super::sorting::for_sort_pattern;
 use super::words::{MOST_LISTED, first_few, list, sentences, shares};
 use crate::clients::ClientChoice;
 use crate::findings::{Case, Entry, Finding};
 use crate::keys::{Name, Serialiser};
-use crate::rules::{Dialect, Nesting, Role, Rule, advise, arrow, client_advice, without_one_slot};
+use crate::rules::{
+    Dialect, Nesting, Role, Rule, arrow, client_advice, fixed_advice, without_one_slot,
+};
 use crate::scheme::naming::Scheme;
 use crate::scheme::outcome::{CaseOutcome, share_tag};
 use crate::scheme::solver::LoadShare;
@@ -94,17 +97,24 @@ pub fn on_clients(finding: &Finding, choice: ClientChoice) -> Vec<String> {
     texts
 }
 
-/// The advice for a finding whose rule is not about keys in several slots.
-pub fn for_rule(entry: &Entry, dialect: &Dialect) -> String {
-    advise(entry.kind.rule, &entry.kind.command, &entry.example.evidence, dialect)
-        .unwrap_or_default()
+/// The advice for a finding that no key's name bears on.
+pub fn for_command(entry: &Entry) -> String {
+    fixed_advice(entry.kind.rule, &entry.kind.command).unwrap_or_default().to_owned()
+}
+
+/// The advice for a violation whose rule is not about keys in several slots.
+pub fn for_rule(left: &Unfixed, scheme: &Scheme, dialect: &Dialect) -> String {
+    match left.entry.kind.rule {
+        Rule::SortPattern => for_sort_pattern(left, scheme, dialect),
+        _ => for_command(left.entry),
+    }
 }
 
 /// The same, if the request is a library's.
-pub fn for_rule_in_library(entry: &Entry, dialect: &Dialect) -> String {
+pub fn for_rule_in_library(left: &Unfixed, scheme: &Scheme, dialect: &Dialect) -> String {
     format!(
         "These keys are a library's, so it takes an upgrade or a patch of it, or a standalone server. {}",
-        for_rule(entry, dialect)
+        for_rule(left, scheme, dialect)
     )
 }
 
