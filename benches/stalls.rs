@@ -81,6 +81,8 @@ fn measure(name: &str, traffic: Vec<Request>, log_max_len: usize) {
     let longest = quantile(&COMMANDS.map(queued), 1.0);
     let (label, verdict) = ("the slowest of these in MULTI", Target::AtMost(50.0).verdict(longest));
     println!("  {label:<56} {longest:.1} ms{verdict}");
+    let halve = format!("CONFIG SET slot.log-max-len {}", log_max_len / 2);
+    ping_during(&server, || _ = client.run(&halve)).print("halving log-max-len");
     ping_during(&server, || _ = client.ok("SLOT.LOG RESET")).print("SLOT.LOG RESET");
 }
 

@@ -52,6 +52,23 @@ fn clients_may_leave_before_their_long_replies_and_a_long_log_is_reset() {
 }
 
 #[test]
+fn a_long_log_is_cut_to_its_most_frequent_entries_at_once_and_freed_later() {
+    let server = with_entries(5000);
+    let mut client = server.connect();
+    skip_unless(version() >= (7, 0), "settings that can change");
+    client.run_all("MGET a b; MGET a b; SLOT.GUARD OFF");
+    let (entries, memory) =
+        (client.counter("log_entries"), client.info_number("memory", "used_memory"));
+    client.ok("CONFIG SET slot.log-max-len 1");
+    assert_eq!(client.counter("log_dropped"), entries - 1);
+    let log = client.ok("SLOT.LOG GET -1");
+    assert_eq!((log.items().len(), log[0]["count"].int()), (1, 2));
+    wait_until("the entries are freed", || {
+        client.info_number("memory", "used_memory") < memory - 1000 * entries
+    });
+}
+
+#[test]
 fn a_line_of_long_patterns_is_added_once_or_refused_alone_and_in_a_transaction() {
     let server = Server::with_module("guard audit");
     let mut client = server.connect();

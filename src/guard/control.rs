@@ -114,6 +114,7 @@ impl Guard {
 
     fn tick(&mut self, checker: &mut Checker) {
         checker.advance_recent_load();
+        checker.analysis.free_some();
         self.live.search.refill();
         self.clients.pipelines.refill();
         // The connections were there before the guard, or before the counters were reset.

@@ -226,9 +226,15 @@ impl Analysis {
         }
     }
 
-    /// How many entries the logs have together.
+    /// Frees a few of the entries that a resize has dropped.
+    pub fn free_some(&mut self) {
+        [&mut self.log, &mut self.known, &mut self.warnings].into_iter().for_each(Log::free_some);
+    }
+
+    /// How many entries of all the logs take memory.
     pub fn entries(&self) -> usize {
-        self.log.len() + self.known.len() + self.warnings.len() + self.passing.len()
+        [&self.log, &self.known, &self.warnings].map(Log::allocated).iter().sum::<usize>()
+            + self.passing.len()
     }
 
     /// Forgets the traffic, and gives what it had, which may take long to free. The owners and the

@@ -41,6 +41,9 @@ const SORTED_ONE_IN: u64 = 127;
 /// snapshot is read with all lessons anyway, so a long log need not hold the server for it.
 const MOST_REFILED: usize = 1024;
 
+/// How many entries are freed at a time, which takes under a millisecond.
+const MOST_FREED: usize = 512;
+
 /// Why a request with several keys works on a cluster today.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Passes {
@@ -65,6 +68,8 @@ pub struct Log<K = EntryKind, E = Example> {
     rarest: BinaryHeap<Reverse<((u64, u64), u64)>>,
     /// The fingerprints of the newest entries, oldest first.
     newest: VecDeque<u64>,
+    /// What a resize has dropped, and is still to be freed.
+    unfreed: Vec<Arc<Entry<K, E>>>,
     capacity: usize,
     ticks: u64,
     /// How many entries were dropped for lack of room.
@@ -172,6 +177,7 @@ impl<K: Clone, E: Clone> Log<K, E> {
             entries: HashMap::default(),
             rarest: BinaryHeap::new(),
             newest: VecDeque::new(),
+            unfreed: Vec::new(),
             capacity,
             ticks: 0,
             dropped: 0,
@@ -201,10 +207,30 @@ impl<K: Clone, E: Clone> Log<K, E> {
         self.entries.values().cloned().collect()
     }
 
-    /// Keeps at most `capacity` entries from now on.
+    /// Keeps at most `capacity` entries from now on. If that drops many, they are left for
+    /// [`free_some`](Self::free_some).
     pub fn resize(&mut self, capacity: usize) {
         self.capacity = capacity;
-        self.trim(capacity);
+        let Some(excess @ 1..) = self.entries.len().checked_sub(capacity) else { return };
+        let mut ranked: Vec<_> = self.entries.iter().map(|(&id, it)| (it.rank(), id)).collect();
+        ranked.select_nth_unstable(excess - 1);
+        self.rarest = ranked.drain(excess..).map(Reverse).collect();
+        self.unfreed.extend(ranked.iter().filter_map(|(_, id)| self.entries.remove(id)));
+        self.dropped += excess as u64;
+        self.free_some();
+    }
+
+    /// Frees a few of the entries that a resize has dropped.
+    pub fn free_some(&mut self) {
+        match self.unfreed.len().checked_sub(MOST_FREED) {
+            Some(left @ 1..) => self.unfreed.truncate(left),
+            _ => self.unfreed = Vec::new(),
+        }
+    }
+
+    /// How many entries take memory.
+    pub fn allocated(&self) -> usize {
+        self.entries.len() + self.unfreed.len()
     }
 
     /// Files anew the entries that have a key with one of these `starts`, under new `templates`.
