@@ -4,7 +4,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use crate::measure::{Target, milliseconds, ping_during, quantile};
-use support::{Request, Server, request};
+use support::{Cluster, Request, Server, request};
 
 const COMMANDS: [&str; 8] = [
     "SLOT.DOCTOR",
@@ -86,10 +86,31 @@ fn measure(name: &str, traffic: Vec<Request>, log_max_len: usize) {
     ping_during(&server, || _ = client.ok("SLOT.LOG RESET")).print("SLOT.LOG RESET");
 }
 
+/// Every node of three has the log of `traffic`, and the first is asked for the doctor's report.
+fn on_a_cluster(traffic: Vec<Request>, log_max_len: usize) {
+    let node = Server::builder().module(&format!("guard audit log-max-len {log_max_len}"));
+    let cluster = Cluster::three(node);
+    cluster.send((0..100_000).map(|id| request(&format!("SET cart:{{{id}}} tea"))));
+    cluster.nodes.iter().for_each(|node| _ = node.connect().pipeline(traffic.clone()));
+    let mut client = cluster.nodes[0].connect();
+    client.ok("SLOT.SURVEY CLUSTER");
+    println!("  {} requests on each node of a cluster", traffic.len());
+    for (node, role) in cluster.nodes.iter().zip(["the asker", "another node"]) {
+        let start = Instant::now();
+        let pings = ping_during(node, || {
+            while start.elapsed() < 3 * EACH_FOR {
+                client.ok("SLOT.DOCTOR");
+            }
+        });
+        pings.print(&format!("SLOT.DOCTOR, on {role}"));
+    }
+}
+
 pub fn run() {
     ping_during(&Server::with_module(""), || thread::sleep(EACH_FOR)).print_idle();
     for scale in [1, 10] {
         measure("tenants and words", tenants(3000 * scale), 1024 * scale);
         measure("competing kinds", competing(3000 * scale), 1024 * scale);
+        on_a_cluster(tenants(3000 * scale), 1024 * scale);
     }
 }

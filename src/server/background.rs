@@ -81,58 +81,110 @@ impl Caller<'_> {
         let Self::Waiting(client) = self else {
             return self.answer(prepare(Thread::Server).and_then(|work| finish(work())));
         };
-        enqueue(Job {
-            client,
-            prepare: Box::new(move || {
-                let work = prepare(Thread::Background)?;
-                Ok(Box::new(move || Box::new(work()) as Box<dyn Any + Send>))
-            }),
-            finish: Box::new(move |output| {
-                let result = output.and_then(|output| output.downcast().ok());
-                finish(*result.ok_or_else(barrier::internal_error)?)
-            }),
-        });
+        let finish = move |output| finish(result_of(output).ok_or_else(barrier::internal_error)?);
+        let job = Job {
+            prepare: Box::new(move || prepare(Thread::Background).map(boxed)),
+            ending: Ending::Answer(client, Box::new(finish)),
+        };
+        match make_room() {
+            Ok(()) => enqueue(job),
+            Err(error) => job.ending.fail(error),
+        }
     }
 }
 
-type Finish = Box<dyn FnOnce(Output) -> Result<Value, Error>>;
+/// Runs a job that no client waits for. Unless this fails, `finish` follows later, with `None`
+/// after a panic.
+pub fn work_out<T, W>(
+    prepare: impl FnOnce() -> W + 'static,
+    finish: impl FnOnce(Option<T>) + 'static,
+) -> Result<(), Error>
+where
+    T: Send + 'static,
+    W: FnOnce() -> T + Send + 'static,
+{
+    make_room()?;
+    enqueue(Job {
+        prepare: Box::new(move || Ok(boxed(prepare()))),
+        ending: Ending::Call(Box::new(move |output| finish(result_of(output)))),
+    });
+    Ok(())
+}
+
+fn boxed<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Work {
+    Box::new(move || Box::new(work()) as Box<dyn Any + Send>)
+}
+
+fn result_of<T: 'static>(output: Output) -> Option<T> {
+    output?.downcast().ok().map(|result| *result)
+}
 
 struct Job {
-    client: Blocked,
     prepare: Box<dyn FnOnce() -> Result<Work, Error>>,
-    finish: Finish,
+    ending: Ending,
+}
+
+/// What is done with the output of some work.
+enum Ending {
+    Answer(Blocked, Box<dyn FnOnce(Output) -> Result<Value, Error>>),
+    /// The work was to write this client's reply.
+    Release(Blocked),
+    Call(Box<dyn FnOnce(Output)>),
+}
+
+impl Ending {
+    fn run(self, output: Output) {
+        match self {
+            Self::Answer(client, finish) => reply(client, finish(output)),
+            Self::Release(client) => client.answer_from_buffer(),
+            Self::Call(finish) => finish(output),
+        }
+    }
+
+    fn fail(self, error: Error) {
+        match self {
+            Self::Answer(client, _) | Self::Release(client) => client.answer(Err(error)),
+            Self::Call(finish) => finish(None),
+        }
+    }
 }
 
 struct Jobs {
     /// It comes first, so that it has ended when the clients are dropped.
     worker: Worker,
-    /// There is no `Finish` while the reply is being written.
-    running: Option<(Blocked, Option<Finish>)>,
+    running: Option<Ending>,
     waiting: VecDeque<Job>,
     /// Set while there are jobs.
     timer: Option<Timer>,
 }
 
-fn enqueue(job: Job) {
+/// Fails unless another job can be taken.
+fn make_room() -> Result<(), Error> {
     // The thread starts with the first job, so a server that never asks has none.
     if JOBS.try_with(|_| ()).is_none() {
-        match Worker::start() {
-            Ok(worker) => {
-                JOBS.set(Jobs { worker, running: None, waiting: VecDeque::new(), timer: None });
-            }
-            Err(cause) => {
-                let error = Error::new(format!("cannot start the module's thread: {cause}"));
-                return job.client.answer(Err(error));
-            }
-        }
+        let worker = Worker::start()
+            .map_err(|cause| Error::new(format!("cannot start the module's thread: {cause}")))?;
+        JOBS.set(Jobs { worker, running: None, waiting: VecDeque::new(), timer: None });
     }
-    JOBS.with(|jobs| {
-        if jobs.waiting.len() == MOST_JOBS {
-            let cause = format!("{MOST_JOBS} reports are waiting already: try again later");
-            return job.client.answer(Err(Error::new(cause)));
+    match JOBS.with(|jobs| jobs.waiting.len()) {
+        MOST_JOBS.. => {
+            Err(Error::new(format!("{MOST_JOBS} reports are waiting already: try again later")))
         }
+        _ => Ok(()),
+    }
+}
+
+fn enqueue(job: Job) {
+    JOBS.with(|jobs| {
         jobs.waiting.push_back(job);
         jobs.timer.get_or_insert_with(|| Timer::after::<Jobs>(Duration::ZERO));
+    });
+}
+
+fn start(work: Work, ending: Ending) {
+    JOBS.with(|jobs| {
+        jobs.worker.give(work);
+        jobs.running = Some(ending);
     });
 }
 
@@ -143,21 +195,15 @@ impl Task for Jobs {
             let output = jobs.worker.take_output()?;
             Some((jobs.running.take()?, output))
         });
-        match done {
-            Some(((client, Some(finish)), output)) => {
-                barrier::contain(|| reply(client, finish(output)));
-            }
-            Some(((client, None), _)) => client.answer_from_buffer(),
-            None => {}
+        if let Some((ending, output)) = done {
+            barrier::contain(|| ending.run(output));
         }
         let next = JOBS.with(|jobs| jobs.running.is_none().then(|| jobs.waiting.pop_front())?);
-        if let Some(Job { client, prepare, finish }) = next {
-            barrier::contain(|| match prepare() {
-                Ok(work) => JOBS.with(|jobs| {
-                    jobs.worker.give(work);
-                    jobs.running = Some((client, Some(finish)));
-                }),
-                Err(error) => client.answer(Err(error)),
+        if let Some(Job { prepare, ending }) = next {
+            let work = barrier::contain(prepare).unwrap_or_else(|| Err(barrier::internal_error()));
+            barrier::contain(|| match work {
+                Ok(work) => start(work, ending),
+                Err(error) => ending.fail(error),
             });
         }
         JOBS.with(|jobs| {
@@ -172,13 +218,9 @@ fn reply(client: Blocked, answer: Result<Value, Error>) {
     // SAFETY: the work drops the buffer, and the client stays in `running` until the work is done.
     let buffer = is_long.then(|| unsafe { client.reply_buffer() }).flatten();
     match (buffer, answer) {
-        (Some(buffer), Ok(value)) => JOBS.with(|jobs| {
-            jobs.worker.give(Box::new(move || {
-                buffer.write(&value);
-                Box::new(())
-            }));
-            jobs.running = Some((client, None));
-        }),
+        (Some(buffer), Ok(value)) => {
+            start(boxed(move || buffer.write(&value)), Ending::Release(client));
+        }
         (_, answer) => client.answer(answer),
     }
 }

@@ -3,14 +3,13 @@
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::node_report;
 use super::staleness::staleness;
 use super::status::Status;
 use super::walk::Walk;
 use crate::server::pace::{Pace, State};
 use crate::server::timer::Task;
 use engine::cluster::Host;
-use engine::survey::{Absence, Survey};
+use engine::survey::Survey;
 
 /// The survey that is running, and the last complete one. The task `T` must call
 /// [`advance`](Self::advance).
@@ -67,9 +66,5 @@ impl<T: Task> Host for Local<T> {
     fn survey(&mut self) -> u8 {
         self.start();
         self.status().progress as u8
-    }
-
-    fn report(&self, version: u8) -> Result<Vec<u8>, Absence> {
-        node_report::report(self.latest().ok_or(Absence::Interrupted)?, version)
     }
 }

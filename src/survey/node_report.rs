@@ -18,35 +18,47 @@ pub fn scheme_in_force() -> Option<Arc<Scheme>> {
     Some(checker::with(|checker| checker.analysis.scheme())).filter(|scheme| !scheme.is_empty())
 }
 
-/// The report, encoded for a `version` of the protocol.
-pub fn report(survey: &Arc<Survey>, version: u8) -> Result<Vec<u8>, Absence> {
+/// Copies what the report needs, and gives the work of packing it, for the background thread.
+pub fn prepare(survey: Arc<Survey>) -> impl FnOnce() -> Result<NodeReport, Absence> + Send {
+    let (share, scheme) = (share(&survey), scheme_in_force());
+    checker::with(|checker| {
+        let snapshot = checker.analysis.snapshot(Some(survey.clone()));
+        let (counts, watch) = (counts(checker), watch(checker));
+        let (recent, recent_reach) = (recent::load(checker), recent::reach(checker));
+        let (key_stats, heat) = (checker.analysis.traffic.results(), checker.heat.clone());
+        let operations = Box::new(*checker.counters.operations.by_slot());
+        move || {
+            let (share, suggestion) = (share?, snapshot.suggest(Goal::default(), Budget::Full));
+            let finding = |entry| finding(entry, &suggestion);
+            let seen = NodeTraffic {
+                counts,
+                watch,
+                key_stats,
+                recent,
+                recent_reach,
+                operations: &operations,
+                heat: &heat,
+                violations: &mut suggestion.findings.iter().map(finding),
+                warnings: &mut suggestion.warnings.iter().map(finding),
+            };
+            Ok(NodeReport::new(&survey, share, scheme.as_ref(), seen))
+        }
+    })
+}
+
+/// Adds what only the server's thread can find out.
+pub fn complete(mut report: NodeReport) -> NodeReport {
+    let prober = Prober::new();
+    report.measure_hot_keys(|key| prober.memory_usage(0, key)?);
+    report
+}
+
+fn share(survey: &Survey) -> Result<Share, Absence> {
     let (Coverage::Node(Some(share)), Some(myself)) = (&survey.coverage, cluster::myself()) else {
         return Err(Absence::NoLayout);
     };
     // A primary that has become a replica holds a copy of keys that another node reports.
-    let share = if myself.is_primary { share.clone().until(myself) } else { Share::default() };
-    let scheme = scheme_in_force();
-    let mut report = checker::with(|checker| {
-        // The asker is waiting on the bus, so the advice is the brief one.
-        let snapshot = checker.analysis.snapshot(Some(survey.clone()));
-        let suggestion = snapshot.suggest(Goal::default(), Budget::Brief);
-        let finding = |entry| finding(entry, &suggestion);
-        let seen = NodeTraffic {
-            counts: counts(checker),
-            watch: watch(checker),
-            key_stats: checker.analysis.traffic.results(),
-            recent: recent::load(checker),
-            recent_reach: recent::reach(checker),
-            operations: checker.counters.operations.by_slot(),
-            heat: &checker.heat,
-            violations: &mut suggestion.findings.iter().map(finding),
-            warnings: &mut suggestion.warnings.iter().map(finding),
-        };
-        NodeReport::new(survey, share, scheme.as_ref(), seen)
-    });
-    let prober = Prober::new();
-    report.measure_hot_keys(|key| prober.memory_usage(0, key)?);
-    Ok(report.encode(version))
+    Ok(if myself.is_primary { share.clone().until(myself) } else { Share::default() })
 }
 
 /// What this server's guard has counted.

@@ -9,15 +9,16 @@ use std::time::{Duration, Instant};
 
 use super::asker::{Asker, Bus, Sequel};
 use super::local::Local;
+use super::node_report;
 use super::status::Status;
-use crate::server::background::Caller;
+use crate::server::background::{self, Caller};
 use crate::server::blocked::Blocked;
 use crate::server::command::Outcome;
 use crate::server::pace::State;
 use crate::server::timer::{Task, Timer};
 use crate::server::{Context, Error, ServerCell, cluster};
-use engine::cluster::{Body, Host, Message, Post, Responder};
-use engine::survey::{NodeId, Survey};
+use engine::cluster::{Body, Host, Message, NodeReport, Post, Responder};
+use engine::survey::{Absence, NodeId, Survey};
 
 /// The one surveyor.
 pub static SURVEYOR: ServerCell<Surveyor> = ServerCell::empty();
@@ -187,6 +188,7 @@ impl Surveyor {
             Body::Request(_) => {
                 self.responder.receive(node, message, &mut self.local, &mut self.bus);
                 self.review_responder();
+                self.pack_report();
             }
             Body::Reply(_) => self.ask(|asker, bus| asker.receive(node, message, bus)),
         }
@@ -201,6 +203,27 @@ impl Surveyor {
         self.sweep = (!self.responder.is_empty()).then(timer);
     }
 
+    /// Has this node's report packed on the background thread, if an asker is waiting for that.
+    fn pack_report(&mut self) {
+        let Some(survey) = self.local.latest().cloned() else { return };
+        let finish = |report: Option<Result<NodeReport, Absence>>| {
+            let report = report.unwrap_or(Err(Absence::Garbled)).map(node_report::complete);
+            SURVEYOR.with(|surveyor| surveyor.offer_report(report));
+        };
+        if self.responder.start_packing()
+            && background::work_out(|| node_report::prepare(survey), finish).is_err()
+        {
+            self.offer_report(Err(Absence::Busy));
+        }
+    }
+
+    fn offer_report(&mut self, report: Result<NodeReport, Absence>) {
+        let encode =
+            |version| report.as_ref().map(|it| it.encode(version).into()).map_err(|&why| why);
+        self.responder.packed(encode, &mut self.bus);
+        self.pack_report();
+    }
+
     fn advance(&mut self) {
         // Taken out, so that a panic releases the clients rather than leave them waiting.
         let wanted = self.wanted.take();
@@ -209,6 +232,7 @@ impl Surveyor {
             return;
         }
         self.responder.survey_ended(true, &mut self.bus);
+        self.pack_report();
         if let Some(waiters) = wanted {
             (self.cluster, self.asker_ended) = (None, None);
             self.answer(waiters);

@@ -1,5 +1,9 @@
 //! A primary's side: what it owes to each node that is asking.
+//!
+//! An asker waits for the node's survey, then for its report to be packed, and then fetches that in
+//! pieces. Packing takes long, so the host does it elsewhere, once for all who are waiting.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::message::{Body, Message, NodeAnswer, PIECE_BYTES, Post, Question};
@@ -19,16 +23,15 @@ pub trait Host {
     /// Starts a survey unless one is running, and gives its progress. [`Responder::survey_ended`]
     /// must follow.
     fn survey(&mut self) -> u8;
-
-    /// Its report, encoded for a `version` of the protocol.
-    fn report(&self, version: u8) -> Result<Vec<u8>, Absence>;
 }
 
 enum Stage {
     Waiting,
-    Ready,
+    /// A report that is being packed already would lack the latest traffic.
+    Surveyed,
+    Packing,
     /// With the report, which must not change between its pieces.
-    Sending(Vec<u8>),
+    Sending(Arc<[u8]>),
     Failed(Absence),
 }
 
@@ -41,10 +44,7 @@ struct Exchange {
 }
 
 impl Exchange {
-    fn answer(&mut self, request: Question, host: &mut impl Host) -> NodeAnswer<'_> {
-        if let (Question::Fetch(_), Stage::Ready) = (request, &self.stage) {
-            self.stage = host.report(self.version).map_or_else(Stage::Failed, Stage::Sending);
-        }
+    fn answer(&self, request: Question, host: &mut impl Host) -> NodeAnswer<'_> {
         match (request, &self.stage) {
             (_, Stage::Failed(reason)) => NodeAnswer::Unable(*reason),
             (Question::Fetch(offset), Stage::Sending(report)) => {
@@ -54,14 +54,27 @@ impl Exchange {
             }
             (Question::Fetch(_), _) => NodeAnswer::Unable(Absence::Interrupted),
             (_, Stage::Waiting) => NodeAnswer::Working { progress: host.survey() },
-            _ => NodeAnswer::Ready,
+            (_, Stage::Surveyed | Stage::Packing) => NodeAnswer::Working { progress: 99 },
+            (_, Stage::Sending(_)) => NodeAnswer::Ready,
         }
+    }
+
+    /// Ends its wait, and tells the asker.
+    fn conclude(&mut self, report: Result<Arc<[u8]>, Absence>, post: &mut impl Post) {
+        let reply =
+            report.as_ref().map_or_else(|&why| NodeAnswer::Unable(why), |_| NodeAnswer::Ready);
+        self.stage = report.map_or_else(Stage::Failed, Stage::Sending);
+        let Self { version, survey, .. } = *self;
+        post.send(&self.asker, Message { version, survey, body: Body::Reply(reply) });
     }
 }
 
 /// One exchange for each node that is asking.
 #[derive(Default)]
-pub struct Responder(Vec<Exchange>);
+pub struct Responder {
+    exchanges: Vec<Exchange>,
+    is_packing: bool,
+}
 
 impl Responder {
     /// Answers `message` from `asker`, if it is a request.
@@ -74,23 +87,23 @@ impl Responder {
     ) {
         let Message { version, survey, body: Body::Request(request) } = message else { return };
         let is_it = |exchange: &Exchange| exchange.asker == *asker && exchange.survey == survey;
-        let reply = match (request, self.0.iter().position(is_it)) {
-            (Question::Done, _) => return self.0.retain(|exchange| !is_it(exchange)),
+        let reply = match (request, self.exchanges.iter().position(is_it)) {
+            (Question::Done, _) => return self.exchanges.retain(|exchange| !is_it(exchange)),
             (_, Some(at)) => {
-                self.0[at].heard = Instant::now();
-                self.0[at].answer(request, host)
+                self.exchanges[at].heard = Instant::now();
+                self.exchanges[at].answer(request, host)
             }
             (Question::Fetch(_), None) => NodeAnswer::Unable(Absence::Interrupted),
             (Question::Survey { may_reuse }, None) => {
-                self.0.retain(|exchange| exchange.asker != *asker);
-                let at = self.0.len();
+                self.exchanges.retain(|exchange| exchange.asker != *asker);
+                let at = self.exchanges.len();
                 if at < MOST_ASKERS {
                     let is_ready = may_reuse && host.has_current_survey();
-                    let stage = if is_ready { Stage::Ready } else { Stage::Waiting };
+                    let stage = if is_ready { Stage::Surveyed } else { Stage::Waiting };
                     let (asker, heard) = (*asker, Instant::now());
-                    self.0.push(Exchange { asker, version, survey, stage, heard });
+                    self.exchanges.push(Exchange { asker, version, survey, stage, heard });
                 }
-                let exchange = self.0.get_mut(at);
+                let exchange = self.exchanges.get(at);
                 exchange.map_or(NodeAnswer::Unable(Absence::Busy), |exchange| {
                     exchange.answer(request, host)
                 })
@@ -101,31 +114,50 @@ impl Responder {
 
     /// Drops the exchanges whose askers have been silent for too long by `now`.
     pub fn forget_silent_askers(&mut self, now: Instant) {
-        self.0.retain(|exchange| now.duration_since(exchange.heard) < FORGOTTEN_AFTER);
+        self.exchanges.retain(|exchange| now.duration_since(exchange.heard) < FORGOTTEN_AFTER);
     }
 
     /// Whether nobody is asking.
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.exchanges.is_empty()
     }
 
     /// Whether some asker is waiting for this node's survey.
     pub fn need_survey(&self) -> bool {
-        self.0.iter().any(|exchange| matches!(exchange.stage, Stage::Waiting))
+        self.exchanges.iter().any(|exchange| matches!(exchange.stage, Stage::Waiting))
     }
 
-    /// Tells the askers that were waiting that the survey is complete, or else that it was stopped.
+    /// Notes that the survey is complete, or else tells the askers that it was stopped.
     pub fn survey_ended(&mut self, is_complete: bool, post: &mut impl Post) {
-        for exchange in
-            self.0.iter_mut().filter(|exchange| matches!(exchange.stage, Stage::Waiting))
-        {
-            let (stage, reply) = match is_complete {
-                true => (Stage::Ready, NodeAnswer::Ready),
-                false => (Stage::Failed(Absence::Stopped), NodeAnswer::Unable(Absence::Stopped)),
-            };
-            exchange.stage = stage;
-            let Exchange { version, survey, .. } = *exchange;
-            post.send(&exchange.asker, Message { version, survey, body: Body::Reply(reply) });
+        for exchange in self.exchanges.iter_mut().filter(|it| matches!(it.stage, Stage::Waiting)) {
+            match is_complete {
+                true => exchange.stage = Stage::Surveyed,
+                false => exchange.conclude(Err(Absence::Stopped), post),
+            }
+        }
+    }
+
+    /// Whether a report is to be packed now. If so, [`packed`](Self::packed) must follow.
+    pub fn start_packing(&mut self) -> bool {
+        if self.is_packing {
+            return false;
+        }
+        for exchange in self.exchanges.iter_mut().filter(|it| matches!(it.stage, Stage::Surveyed)) {
+            (exchange.stage, self.is_packing) = (Stage::Packing, true);
+        }
+        self.is_packing
+    }
+
+    /// Offers the report to those that it was packed for. `encode` is given each one's version of
+    /// the protocol.
+    pub fn packed(
+        &mut self,
+        encode: impl Fn(u8) -> Result<Arc<[u8]>, Absence>,
+        post: &mut impl Post,
+    ) {
+        self.is_packing = false;
+        for exchange in self.exchanges.iter_mut().filter(|it| matches!(it.stage, Stage::Packing)) {
+            exchange.conclude(encode(exchange.version), post);
         }
     }
 }

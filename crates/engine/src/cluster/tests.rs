@@ -1,6 +1,7 @@
 //! Simulated clusters: the real asker and the real responders, over links that the tests control.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::message::{NodeAnswer, Question, VERSION};
@@ -82,7 +83,7 @@ fn report_over(member: &ClusterNode, keys: usize, seconds: u64) -> NodeReport {
 
 struct Node {
     /// In the newest version that it speaks.
-    report: Vec<u8>,
+    report: Arc<[u8]>,
     version: u8,
     is_surveying: bool,
 }
@@ -96,8 +97,10 @@ impl Host for Node {
         self.is_surveying = true;
         50
     }
+}
 
-    fn report(&self, version: u8) -> Result<Vec<u8>, Absence> {
+impl Node {
+    fn report(&self, version: u8) -> Result<Arc<[u8]>, Absence> {
         assert_eq!(version, self.version);
         Ok(self.report.clone())
     }
@@ -126,7 +129,7 @@ impl Simulation {
     fn new(nodes: usize, keys_each: usize) -> Self {
         let members: Vec<ClusterNode> = (0..nodes).map(|number| member(number, nodes)).collect();
         let node = |member| {
-            let report = report(member, keys_each).encode(VERSION);
+            let report = report(member, keys_each).encode(VERSION).into();
             (Node { report, version: VERSION, is_surveying: false }, Responder::default())
         };
         Self {
@@ -159,6 +162,9 @@ impl Simulation {
                 }
                 if self.clock >= self.walk && std::mem::take(&mut node.is_surveying) {
                     responder.survey_ended(true, &mut replies);
+                }
+                if responder.start_packing() {
+                    responder.packed(|version| node.report(version), &mut replies);
                 }
                 for bytes in
                     replies.0.drain(..).flat_map(|(_, bytes)| link(number, self.clock, bytes))
@@ -279,7 +285,7 @@ fn slots_that_two_nodes_or_none_report_count_as_moving() {
     let mut edit = |node: usize, change: fn(&mut ClusterNode)| {
         let mut member = simulation.members[node].clone();
         change(&mut member);
-        simulation.nodes[node].0.report = report(&member, 1).encode(VERSION);
+        simulation.nodes[node].0.report = report(&member, 1).encode(VERSION).into();
     };
     edit(0, |member| member.slots[0].end += 1);
     edit(2, |member| member.slots[0].end -= 2);
@@ -296,10 +302,10 @@ fn a_primary_that_became_a_replica_is_not_counted_twice() {
     let mut simulation = Simulation::new(4, 100);
     let (old, new) = (simulation.members[2].clone(), &mut simulation.members[3]);
     new.slots[0].start = old.slots[0].start;
-    simulation.nodes[3].0.report = report(new, 100).encode(VERSION);
+    simulation.nodes[3].0.report = report(new, 100).encode(VERSION).into();
     let mut demoted = report(&old, 100);
     demoted.served.0.clear();
-    simulation.nodes[2].0.report = demoted.encode(VERSION);
+    simulation.nodes[2].0.report = demoted.encode(VERSION).into();
     let survey = simulation.run(intact);
     assert_eq!((survey.totals.keys, survey.coverage.gaps()), (300, vec![]));
     assert_eq!(survey.coverage.cluster().unwrap().nodes.len(), 3);
@@ -418,7 +424,8 @@ fn fuzz_the_reader() {
 #[test]
 fn recent_loads_over_different_spans_are_made_comparable() {
     let mut simulation = Simulation::new(3, 1);
-    simulation.nodes[1].0.report = report_over(&simulation.members[1], 1, 120).encode(VERSION);
+    simulation.nodes[1].0.report =
+        report_over(&simulation.members[1], 1, 120).encode(VERSION).into();
     let survey = simulation.run(|_, _, bytes| vec![bytes]);
     let recent = survey.coverage.cluster().unwrap().recent().unwrap();
     let by_slot: Vec<u64> = recent.by_slot.iter().copied().filter(|&count| count > 0).collect();
@@ -430,7 +437,7 @@ fn recent_loads_over_different_spans_are_made_comparable() {
 fn a_node_of_the_first_version_is_merged_but_for_its_recent_load() {
     let mut simulation = Simulation::new(3, 10);
     let report = report(&simulation.members[1], 10).encode(1);
-    simulation.nodes[1].0 = Node { report, version: 1, is_surveying: false };
+    simulation.nodes[1].0 = Node { report: report.into(), version: 1, is_surveying: false };
     let survey = simulation.run(|_, _, bytes| vec![bytes.clone(), bytes]);
     assert_eq!((survey.totals.keys, reasons(&survey)), (30, Vec::new()));
     let why = survey.coverage.cluster().unwrap().recent().err().unwrap();
@@ -446,4 +453,31 @@ fn the_first_versions_format_has_not_changed() {
     let report = NodeReport::decode(&bytes, 1).unwrap();
     assert_eq!((report.totals.keys, report.key_stats.keys(), report.violations.0.len()), (3, 3, 2));
     assert_eq!(report.encode(1).len(), bytes.len());
+}
+
+#[test]
+fn an_asker_that_comes_during_the_packing_gets_the_next_report() {
+    let (mut node, mut responder) = Simulation::new(1, 1).nodes.remove(0);
+    let mut wire = Wire::default();
+    let mut ask = |responder: &mut Responder, asker, question| {
+        let request = Message { version: VERSION, survey: 7, body: Body::Request(question) };
+        responder.receive(&member(asker, 2).id, request, &mut node, &mut wire);
+        responder.survey_ended(true, &mut wire);
+        match Message::decode(&wire.0.pop_back().unwrap().1).unwrap().body {
+            Body::Reply(NodeAnswer::Working { progress }) => format!("{progress}%"),
+            Body::Reply(NodeAnswer::Piece { bytes, .. }) => bytes.escape_ascii().to_string(),
+            _ => unreachable!(),
+        }
+    };
+    let survey = Question::Survey { may_reuse: false };
+    ask(&mut responder, 0, survey);
+    assert!(responder.start_packing());
+    ask(&mut responder, 1, survey);
+    assert!(!responder.start_packing());
+    responder.packed(|_| Ok(b"first"[..].into()), &mut Wire::default());
+    assert_eq!(ask(&mut responder, 1, survey), "99%");
+    assert!(responder.start_packing());
+    responder.packed(|_| Ok(b"second"[..].into()), &mut Wire::default());
+    let reports = [0, 1].map(|asker| ask(&mut responder, asker, Question::Fetch(0)));
+    assert_eq!(reports, ["first", "second"]);
 }

@@ -10,7 +10,7 @@ use super::log::{Case, Entry, EntryKind, Example, Passes};
 use crate::keys::{KeyModel, KeyStats, Name, Pattern, PatternSum, SampledKey, Templates};
 
 /// How many keys of each log are read on a [`Budget::Brief`].
-const BRIEF_KEYS: usize = 1000;
+const BRIEF_KEYS: usize = 600;
 
 /// How much work may be done.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

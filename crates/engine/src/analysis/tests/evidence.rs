@@ -217,7 +217,7 @@ fn a_brief_budget_reads_the_most_frequent_entries_and_says_so() {
     let [full, brief] =
         [Budget::Full, Budget::Brief].map(|it| snapshot.suggest(Goal::default(), it));
     assert_eq!([full.is_cut_short, brief.is_cut_short], [false, true]);
-    assert_eq!([full.findings.len(), brief.findings.len()], [901, 500]);
+    assert_eq!([full.findings.len(), brief.findings.len()], [901, 300]);
     assert_eq!(full.scheme.rules(), brief.scheme.rules());
     assert!(brief.advice_on(&brief.findings[0]).text.ends_with(brief.all_notes().next().unwrap()));
 }
