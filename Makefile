@@ -91,8 +91,10 @@ test: ## Run the tests on the redis-server on PATH
 test-solver: ## Run the solver's snapshots, without a server (UPDATE_EXPECT=1 rewrites them)
 	cargo test --locked --profile quick -p redis-slot-engine analysis -- --skip fuzz_
 
+# Some tests move data to another version, so all the servers are fetched first.
 test-all: ## Run the tests on Redis 6.2 to 8.10, Redis Stack and Valkey (SERVERS=)
 	@scripts/setup build server matrix monitoring
+	@set -e; for name in $(SERVERS); do scripts/fetch-server $$name >/dev/null; done
 	cargo test --locked --lib --bins
 	$(call on_servers,$(SERVERS),cargo test --locked --test integration --test program)
 

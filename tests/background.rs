@@ -78,9 +78,9 @@ fn a_line_of_long_patterns_is_added_once_or_refused_alone_and_in_a_transaction()
     assert!(refused.error().contains("at most 32 wildcards"), "{refused:?}");
     assert!(client.ok("SLOT.BASELINE UNUSED").items().is_empty());
 
-    let replies = client.run_all(&format!("{add}; MULTI; {add}; EXEC; SLOT.BASELINE UNUSED"));
-    assert_eq!([&replies[0], &replies[3][0]].map(Reply::text), ["OK"; 2]);
-    assert_eq!(replies[4].items().len(), 1);
+    assert_eq!(client.ok(&add).text(), "OK");
+    assert_eq!(client.run_all(&format!("MULTI; {add}; EXEC"))[2][0].text(), "OK");
+    assert_eq!(client.ok("SLOT.BASELINE UNUSED").items().len(), 1);
     client.run_all("MGET cart:1 user:1; SLOT.LOG ASSERT");
     assert_eq!(client.counter("known"), 1);
 }

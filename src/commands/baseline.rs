@@ -17,8 +17,8 @@ const MOST_PATTERNS: usize = 256;
 /// The most text that is written out, copied or freed on the server's thread: some 4,000 lines.
 const MOST_TEXT_AT_ONCE: usize = 256 << 10;
 
-/// The most that one ADD parses on the server's thread.
-const MOST_PATTERN_BYTES_AT_ONCE: usize = 16 << 10;
+/// The most that one ADD parses on the server's thread. Lines of learned patterns are shorter.
+const MOST_PATTERN_BYTES_AT_ONCE: usize = 64 << 10;
 
 /// This family's rows.
 pub const COMMANDS: &[Command] = &[Command {

@@ -36,6 +36,17 @@ fn every_saved_form_gives_the_clean_result() {
 }
 
 #[test]
+fn a_baseline_may_have_very_long_lines_in_a_row() {
+    let line = |command: &str| {
+        let patterns: String = (0..200).map(|at| format!(" {at}{}:*", "z".repeat(2000))).collect();
+        format!("SLOT.BASELINE ADD * {command}{patterns} **\n")
+    };
+    let known = ["del", "exists", "*"].map(line).concat();
+    let desk = Desk::with(&[("capture", broken(100).as_bytes()), ("known", known.as_bytes())]);
+    desk.run("--baseline known capture").ends(0, &["200 known violations"]);
+}
+
+#[test]
 fn a_scheme_may_be_long_and_its_errors_name_their_line() {
     let rules =
         (0..2000).map(|kind| format!("\"tenant:kind{kind}:*\" \"tenant:kind{kind}:{{*}}\"\n"));

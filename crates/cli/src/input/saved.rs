@@ -15,6 +15,9 @@ const LARGEST_FILE: usize = 128 << 20;
 /// Few enough that the server never waits for its replies to be read.
 const LINES_AT_ONCE: usize = 500;
 
+/// Well below the size from which the module parses a line on its own thread.
+const LONG_LINE_BYTES: usize = 16 << 10;
+
 /// What `--owner`, `--baseline` and `--scheme` give, read and not yet sent.
 pub struct Saved {
     owners: Vec<Owner>,
@@ -41,7 +44,10 @@ impl Saved {
             unless_error(server.ask(&command)?).map_err(|error| format!("--owner: {error}"))?;
         }
         if let Some((file, lines)) = &self.baseline {
-            for lines in lines.chunks(LINES_AT_ONCE) {
+            // A long line blocks, and Valkey 9.1.0 can fail to read on behind a blocked command.
+            let is_long =
+                |line: &Line| line.words.iter().map(Vec::len).sum::<usize>() > LONG_LINE_BYTES;
+            for lines in lines.split_inclusive(is_long).flat_map(|run| run.chunks(LINES_AT_ONCE)) {
                 let mut pipeline = Pipeline::default();
                 for line in lines {
                     pipeline.add(&line.words.iter().map(Vec::as_slice).collect::<Vec<_>>());
