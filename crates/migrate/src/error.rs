@@ -25,6 +25,10 @@ pub enum ErrorKind {
     Fatal,
 }
 
+/// What CLUSTER SETSLOT says after a failover, until the nodes have heard of each other's new roles.
+/// That can take seconds.
+const ROLE_REFUSALS: [&str; 2] = ["Target node is not a", "use SETSLOT only with"];
+
 impl Error {
     /// An error that trying again would not mend.
     pub fn fatal(message: impl Into<String>) -> Self {
@@ -41,6 +45,7 @@ impl Error {
         let kind = match reply.split(' ').next().unwrap_or_default() {
             "LOADING" | "CLUSTERDOWN" | "TRYAGAIN" | "BUSY" | "MASTERDOWN" | "MOVED" | "ASK"
             | "UNBLOCKED" => ErrorKind::Transient,
+            _ if ROLE_REFUSALS.iter().any(|words| reply.contains(words)) => ErrorKind::Transient,
             _ => ErrorKind::Refused,
         };
         let reply = reply.strip_prefix("ERR ").unwrap_or(reply).replace(char::is_control, " ");
@@ -65,5 +70,18 @@ impl std::error::Error for Error {}
 impl From<Error> for String {
     fn from(error: Error) -> Self {
         error.message
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_refusal_over_a_nodes_role_passes_and_a_denied_right_does_not() {
+        let kind = |reply| Error::refused("node", "CLUSTER SETSLOT", reply).kind;
+        assert_eq!(kind("ERR Target node is not a master"), ErrorKind::Transient);
+        assert_eq!(kind("ERR Please use SETSLOT only with masters."), ErrorKind::Transient);
+        assert_eq!(kind("NOPERM this user has no permissions"), ErrorKind::Refused);
     }
 }

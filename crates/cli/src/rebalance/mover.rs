@@ -202,7 +202,7 @@ impl<'a> Mover<'a> {
         let (started, mut tries) = (Instant::now(), 0);
         loop {
             let Err(error) = self.try_to_settle(cluster) else { return Ok(()) };
-            // A refusal can come from a node whose role has just changed.
+            // A refusal can come from a node whose slots have just changed.
             let is_patient = started.elapsed() < patience && !self.interrupt.has_come();
             tries += u32::from(error.kind == ErrorKind::Refused || !is_patient);
             if error.kind == ErrorKind::Fatal || tries >= TRIES {
