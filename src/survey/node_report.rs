@@ -92,7 +92,7 @@ fn finding(entry: &Finding, suggestion: &Suggestion) -> NodeFinding {
         title: entry.kind.title(),
         patterns: entry.patterns.iter().map(Pattern::text).collect(),
         example: entry.example().evidence.summary(),
-        advice: suggestion.advice_on(entry).text,
+        advice: suggestion.advice_text(entry),
         count: entry.count,
         node: String::new(),
         nodes: 1,

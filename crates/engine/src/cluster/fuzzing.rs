@@ -18,7 +18,7 @@ pub fn read_untrusted(bytes: &[u8]) {
         merger.add("127.0.0.1:7000".to_owned(), report);
     }
     let survey = merger.finish(&[]);
-    let cluster = survey.coverage.cluster().expect("merged survey cover a cluster");
+    let cluster = survey.coverage.cluster().expect("a merged survey covers a cluster");
     let loads = Loads::new(Some(&survey), &cluster.traffic.operations);
     let mut sentences = survey.coverage.gaps();
     for measure in Measure::LOADS {

@@ -140,7 +140,7 @@ impl NodeReport {
         let (totals, mut counts) = (self.totals, self.counts);
         let in_slots =
             self.slots.0.iter().fold(Weight::default(), |sum, &(_, more)| sum.plus(more));
-        let survey = self.violations.0.iter().chain(&self.warnings.0);
+        let findings = self.violations.0.iter().chain(&self.warnings.0);
         let figures = [
             totals.keys,
             totals.memory,
@@ -158,7 +158,7 @@ impl NodeReport {
             most(&self.tags.0, self.tag_floor),
             self.operations.total(),
             sum(&mut self.biggest.0.iter().map(|key| key.memory)),
-            sum(&mut survey.map(|finding| finding.count)),
+            sum(&mut findings.map(|finding| finding.count)),
         ];
         in_slots == Weight { keys: totals.keys, memory: totals.memory }
             && figures

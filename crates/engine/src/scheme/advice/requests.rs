@@ -105,7 +105,9 @@ pub fn for_command(entry: &Entry) -> String {
 /// The advice for a violation whose rule is not about keys in several slots.
 pub fn for_rule(left: &Unfixed, scheme: &Scheme, dialect: &Dialect) -> String {
     match left.entry.kind.rule {
-        Rule::SortPattern => for_sort_pattern(left, scheme, dialect),
+        Rule::SortPattern => {
+            for_sort_pattern(&left.entry.example.evidence, left.keys.first(), scheme, dialect)
+        }
         _ => for_command(left.entry),
     }
 }

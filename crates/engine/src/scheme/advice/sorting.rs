@@ -2,18 +2,22 @@
 
 use memchr::memmem;
 
-use super::requests::Unfixed;
-use crate::keys::Excerpt;
-use crate::rules::{Dialect, arrow, pattern_slot};
+use crate::keys::{Excerpt, Name};
+use crate::rules::{Dialect, Evidence, arrow, pattern_slot};
 use crate::scheme::naming::Scheme;
 use crate::text::quote;
 use hashing::{colocating_tag, hash_tag, slot_of, tag_for, with_tag};
 
 const INSTEAD: &str = "Sort in the client, or keep a sorted set.";
 
-/// What to do about `left`. A tag helps only if the keys that the pattern matches serve one slot.
-pub fn for_sort_pattern(left: &Unfixed, scheme: &Scheme, dialect: &Dialect) -> String {
-    let evidence = &left.entry.example.evidence;
+/// What to do about the SORT in `evidence`, whose key is like `alike`. A tag helps only if the keys
+/// that the pattern matches serve one slot.
+pub fn for_sort_pattern(
+    evidence: &Evidence,
+    alike: Option<&Name>,
+    scheme: &Scheme,
+    dialect: &Dialect,
+) -> String {
     let pattern = evidence.sort_pattern.as_ref().map(Excerpt::bytes).unwrap_or_default();
     let Some(key) = evidence.keys.first().filter(|_| dialect.tagged_sort_patterns) else {
         return format!(
@@ -23,7 +27,7 @@ pub fn for_sort_pattern(left: &Unfixed, scheme: &Scheme, dialect: &Dialect) -> S
     };
     let name = key.name.whole().map(|name| scheme.name(name));
     let hashed = name.as_deref().map_or(key.name.bytes(), |name| hash_tag(name).unwrap_or(name));
-    if serves_many_slots(left, key.name.bytes(), hashed, pattern) {
+    if serves_many_slots(alike, key.name.bytes(), hashed, pattern) {
         return format!(
             "Keys in many slots are sorted by {}, and the keys that it matches cannot be in them all. {INSTEAD}",
             quote(pattern)
@@ -40,8 +44,8 @@ pub fn for_sort_pattern(left: &Unfixed, scheme: &Scheme, dialect: &Dialect) -> S
 }
 
 /// Whether the `hashed` part of the sorted key has an id that `pattern` lacks.
-fn serves_many_slots(left: &Unfixed, sorted: &[u8], hashed: &[u8], pattern: &[u8]) -> bool {
-    let Some(alike) = left.keys.first().filter(|key| !key.ids.is_empty()) else { return false };
+fn serves_many_slots(alike: Option<&Name>, sorted: &[u8], hashed: &[u8], pattern: &[u8]) -> bool {
+    let Some(alike) = alike.filter(|key| !key.ids.is_empty()) else { return false };
     let has = |text: &[u8], id: &[u8]| memmem::find(text, id).is_some();
     let ids = alike.pattern().captures(sorted);
     ids.is_none_or(|ids| ids.iter().any(|id| has(hashed, id) && !has(pattern, id)))
